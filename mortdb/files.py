@@ -1,0 +1,35 @@
+"""Writing files so that a failure leaves the old ones in place."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mortdb.errors import MortdbError
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` once the block has succeeded."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".mortdb-", dir=folder, ignore_cleanup_errors=True)
+    except OSError as error:
+        raise MortdbError(
+            f"Cannot write in the folder {folder}: {error.strerror}. Choose another folder."
+        ) from error
+    with scratch:
+        yield Path(scratch.name)
+        moves = [(file, folder / file.name) for file in sorted(Path(scratch.name).iterdir())]
+        try:
+            # Windows cannot replace a file that is open elsewhere: find that out before any moves.
+            for _, target in moves:
+                if target.exists():
+                    target.open("r+b").close()
+            for file, target in moves:
+                file.replace(target)
+        except OSError as error:
+            raise MortdbError(
+                f"Cannot replace {target}: {error.strerror}. "
+                "Close the program that has it open, or choose another folder."
+            ) from error

@@ -1,0 +1,112 @@
+"""Keyed tidy tables in and out: checking columns, splitting by key, and stacking results."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import polars as pl
+
+from mortdb.errors import MortdbError, listing
+
+T = TypeVar("T")
+U = TypeVar("U")
+Frame = pl.DataFrame | pl.LazyFrame
+Schema = Mapping[str, type[pl.DataType]]
+By = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Keyed(Generic[T]):
+    """One item for each row of `keys`."""
+
+    keys: pl.DataFrame
+    items: Sequence[T]
+
+    def label(self, index: int) -> str:
+        return " ".join(str(value) for value in self._key(index) if value is not None)
+
+    def _key(self, index: int) -> tuple[Any, ...]:
+        return self.keys.row(index) if self.keys.width else ()
+
+    def map(self, function: Callable[[T], U]) -> "Keyed[U]":
+        """Apply `function` to each item; an error names the item's key."""
+        results = []
+        for index, item in enumerate(self.items):
+            try:
+                results.append(function(item))
+            except MortdbError as error:
+                label = self.label(index)
+                raise MortdbError(f"{label}: {error}" if label else str(error)) from None
+        return Keyed(self.keys, results)
+
+    def stack(self, rows: Callable[[T], Any], schema: Schema) -> pl.DataFrame:
+        """One table of every item's rows, keys first. NaN becomes NULL."""
+        parts = [conform(part, schema) for part in self.map(rows).items]
+        owners = [index for index, part in enumerate(parts) for _ in range(part.height)]
+        keys = self.keys.select(pl.all().gather(pl.Series(owners, dtype=pl.UInt32)))
+        return pl.concat(parts).with_columns(keys).select(*keys.columns, *schema)
+
+
+def conform(rows: Any, schema: Schema) -> pl.DataFrame:
+    """Rows (a frame, a dict of columns or a list of dicts) with exactly the schema's columns."""
+    frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows, infer_schema_length=None)
+    if frame.is_empty():
+        return pl.DataFrame(schema=dict(schema))
+    frame = frame.with_columns(**{name: pl.lit(None) for name in schema if name not in frame})
+    return frame.select(pl.col(name).cast(kind) for name, kind in schema.items()).fill_nan(None)
+
+
+def split(
+    frame: Frame,
+    by: By,
+    *,
+    whole: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    usual_keys: Sequence[str] = ("population", "sex"),
+) -> Keyed[pl.DataFrame]:
+    """Check a user's table and split it by key, by default on whichever usual keys it has.
+
+    The `whole` columns must identify a row within a key. Rows come back sorted on them.
+    """
+    table = frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame)
+    keys = [key for key in usual_keys if key in table] if by is None else as_list(by)
+    needed = [*keys, *whole, *numbers]
+    if missing := [name for name in needed if name not in table]:
+        raise MortdbError(
+            f"The input has no column {listing(missing)}. It needs {listing(needed)}, "
+            f"and has {listing(table.columns, 20)}."
+        )
+    if table.is_empty():
+        raise MortdbError("The input has no rows. Check the names and ranges in its filter.")
+    table = table.with_columns(
+        *(_whole(table[name]) for name in whole), *(_numbers(table[name]) for name in numbers)
+    ).sort(*keys, *whole)
+    repeated = table.select(*keys, *whole).filter(pl.struct(pl.all()).is_duplicated())
+    if repeated.height:
+        place = ", ".join(f"{name} {value}" for name, value in repeated.row(0, named=True).items())
+        raise MortdbError(
+            f"The input has several rows for {place}. Sum them, or filter to one row for each."
+        )
+    if not keys:
+        return Keyed(pl.DataFrame(), [table])
+    return Keyed(table.select(keys).unique(maintain_order=True), table.partition_by(keys))
+
+
+def as_list(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _numbers(column: pl.Series) -> pl.Series:
+    if not (column.dtype.is_numeric() or column.dtype == pl.Null):
+        raise MortdbError(f"Column {column.name} holds {column.dtype}. Cast it to a number.")
+    values = column.cast(pl.Float64).fill_nan(None)
+    if values.is_infinite().any():
+        raise MortdbError(f"Column {column.name} holds infinite values. Set them to NULL.")
+    return values
+
+
+def _whole(column: pl.Series) -> pl.Series:
+    values = _numbers(column)
+    if values.has_nulls() or (values != values.floor()).any():
+        raise MortdbError(f"Column {column.name} must hold whole numbers, none of them missing.")
+    return values.cast(pl.Int64)
