@@ -1,0 +1,1 @@
+"""Models of mortality by age, year and cohort."""

@@ -1,0 +1,173 @@
+"""The Poisson likelihood of any age-period-cohort formula, and its derivatives.
+
+Two vectors on one axis meet only level by level, and two on different axes meet in one cell for
+each pair of levels. The information matrix is therefore filled directly, with no design matrix.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from mortdb.arrays import Floats, Ints, Mask
+from mortdb.models.formula import Fixed, Formula, Free, Values
+from mortdb.models.surface import Surface
+from mortdb.stats import poisson
+from mortdb.stats.newton import Derivatives, Minimum, minimise, newton_step
+
+
+@dataclass(frozen=True)
+class Block:
+    """A free vector's place among the parameters, and in each weighted cell."""
+
+    factor: Free
+    informed: Mask
+    places: Ints
+    cell_places: Ints
+    loading: Floats
+    partner: str | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    blocks: dict[str, Block]
+    constraints: Floats
+    offset: Floats
+    link: poisson.Link
+    deaths: Floats
+    exposure: Floats
+    weights: Floats
+
+    @property
+    def size(self) -> int:
+        return int(self.constraints.shape[1])
+
+    def solve(self, start: Floats, most_steps: int = 200) -> Minimum:
+        return minimise(self.objective, self.derivatives, start, self.constraints, most_steps)
+
+    def with_deaths(self, deaths: Floats) -> "Problem":
+        return replace(self, deaths=deaths)
+
+    def values(self, point: Floats) -> Values:
+        """The parameters by name, over all the levels of their axes."""
+        values = {}
+        for name, block in self.blocks.items():
+            values[name] = np.full((*point.shape[:-1], len(block.informed)), np.nan)
+            values[name][..., block.informed] = point[..., block.places]
+        return values
+
+    def slopes(self, point: Floats) -> dict[str, Floats]:
+        """For each vector, dη/dθ in each cell, θ being the one element that the cell depends on."""
+        return {
+            name: block.loading * point[self.blocks[block.partner].cell_places]
+            if block.partner
+            else block.loading
+            for name, block in self.blocks.items()
+        }
+
+    def predictor(self, point: Floats) -> Floats:
+        eta = self.offset.copy()
+        for name, slope in self.slopes(point).items():
+            block = self.blocks[name]
+            if block.partner is None or name < block.partner:
+                eta += slope * point[block.cell_places]
+        return eta
+
+    def objective(self, point: Floats) -> float:
+        with np.errstate(all="ignore"):
+            expected = self.exposure * self.link.rate(self.predictor(point))
+            return poisson.deviance(self.deaths, expected, self.weights) / 2
+
+    def derivatives(self, point: Floats) -> Derivatives:
+        eta = self.predictor(point)
+        rates = np.maximum(self.link.rate(eta), np.finfo(float).tiny)
+        elasticity, expected = self.link.slope(eta, rates) / rates, self.exposure * rates
+        pull = self.weights * elasticity * (expected - self.deaths)
+        slopes = self.slopes(point)
+
+        def curvatures() -> Iterator[Floats]:
+            information = self.information(slopes, self.weights * elasticity**2 * expected)
+            observed = information.copy()
+            for block in self.blocks.values():
+                if block.partner:
+                    other = self.blocks[block.partner]
+                    observed[block.cell_places, other.cell_places] += pull * block.loading
+            yield observed
+            yield information
+
+        return self.gradient(slopes, pull), curvatures()
+
+    def gradient(self, slopes: dict[str, Floats], pull: Floats) -> Floats:
+        gradient = np.zeros(self.size)
+        for name, block in self.blocks.items():
+            gradient += np.bincount(block.cell_places, pull * slopes[name], self.size)
+        return gradient
+
+    def information(self, slopes: dict[str, Floats], weights: Floats) -> Floats:
+        matrix = np.zeros((self.size, self.size))
+        for (i, one), (j, two) in combinations_with_replacement(self.blocks.items(), 2):
+            products: Floats = weights * slopes[i] * slopes[j]
+            rows, columns = one.cell_places, two.cell_places
+            if one.factor.axis == two.factor.axis:
+                products = np.bincount(rows, products, self.size)[one.places]
+                rows, columns = one.places, two.places
+            matrix[rows, columns] = matrix[columns, rows] = products
+        return matrix
+
+    def least_squares(self, point: Floats, held: set[str]) -> Floats:
+        """Fit the crude rates by weighted least squares, moving all vectors but those `held`.
+
+        One of each product's two vectors must be held, which makes the problem linear.
+        """
+        counts = self.deaths + 0.5  # Only a starting value: it lets cells without deaths take part.
+        gap = self.predictor(point) - self.link.predictor(counts / self.exposure)
+        slopes, weights = self.slopes(point), self.weights * counts
+        moving = np.concatenate([b.places for name, b in self.blocks.items() if name not in held])
+        constraints = self.constraints[:, moving]
+        step = newton_step(
+            self.gradient(slopes, weights * gap)[moving],
+            self.information(slopes, weights)[np.ix_(moving, moving)],
+            constraints[constraints.any(axis=1)],
+            damping=1e-8,
+        )
+        moved = point.copy()
+        moved[moving] += 0 if step is None else step
+        return moved
+
+
+def prepare(formula: Formula, surface: Surface, link: poisson.Link) -> Problem:
+    used = surface.used
+    blocks, size, offset = {}, 0, np.zeros(used.sum())
+    for term in formula.terms:
+        loading = np.ones(used.sum())
+        for known in (factor for factor in term if isinstance(factor, Fixed)):
+            vector = known.function(surface.levels(known.axis).astype(float))
+            loading = loading * vector[surface.positions(known.axis)[used]]
+        pair = [factor for factor in term if isinstance(factor, Free)]
+        if not pair:
+            offset += loading
+        for factor in pair:
+            informed = surface.informed(factor.axis)
+            places = size + np.cumsum(informed) - 1
+            blocks[factor.name] = Block(
+                factor,
+                informed,
+                places[informed],
+                places[surface.positions(factor.axis)[used]],
+                loading,
+                partner=next((other.name for other in pair if other is not factor), None),
+            )
+            size += informed.sum()
+    rows = [row for block in blocks.values() for row in _constraints(block, size)]
+    cells = surface.deaths[used], surface.exposure[used], surface.weights[used]
+    return Problem(blocks, np.reshape(rows, (-1, size)), offset, link, *cells)
+
+
+def _constraints(block: Block, size: int) -> Iterator[Floats]:
+    levels = np.flatnonzero(block.informed)
+    for power in range(block.factor.total is None, min(block.factor.no_trend + 1, len(levels))):
+        shape = (levels - levels.mean()) ** power
+        row = np.zeros(size)
+        row[block.places] = shape - shape.mean() if power else shape
+        yield row

@@ -1,0 +1,92 @@
+"""One population's deaths and exposures on a grid of ages by years."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from mortdb.arrays import Floats, Ints, Mask
+from mortdb.errors import MortdbError, listing
+from mortdb.frames import By, Frame, Keyed, split
+
+Axis = Literal["age", "year", "cohort"]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Arrays are ages × years. A missing value is NaN, and its cell has no weight."""
+
+    ages: Ints
+    years: Ints
+    deaths: Floats
+    exposure: Floats
+    weights: Floats
+
+    @cached_property
+    def used(self) -> Mask:
+        return self.weights > 0
+
+    @cached_property
+    def observed_rates(self) -> Floats:
+        return self.deaths / np.where(self.exposure > 0, self.exposure, np.nan)
+
+    def levels(self, axis: Axis) -> Ints:
+        if axis == "cohort":
+            return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
+        return self.ages if axis == "age" else self.years
+
+    def positions(self, axis: Axis) -> Ints:
+        """Each cell's position among the levels of the axis."""
+        x, t = np.mgrid[: len(self.ages), : len(self.years)]
+        return {"age": x, "year": t, "cohort": t - x + len(self.ages) - 1}[axis]
+
+    def totals(self, axis: Axis, values: Floats | Mask) -> Floats:
+        """The sum of `values` over the used cells of each level."""
+        at, size = self.positions(axis)[self.used], len(self.levels(axis))
+        return np.bincount(at, values[self.used], size).astype(float)
+
+    def informed(self, axis: Axis) -> Mask:
+        """The levels that have a used cell."""
+        return self.totals(axis, self.used) > 0
+
+    def without(self, cells: Mask) -> "Surface":
+        return replace(self, weights=np.where(cells, 0.0, self.weights))
+
+    def clipped(self, count: int) -> "Surface":
+        """With no weight on the first and last `count` cohorts."""
+        at = self.positions("cohort")
+        return self.without((at < count) | (at > at.max() - count))
+
+    def name_cells(self, cells: Mask) -> str:
+        return listing((f"age {self.ages[x]} in {self.years[t]}" for x, t in np.argwhere(cells)), 5)
+
+
+def surfaces(cells: Frame, by: By) -> Keyed[Surface]:
+    return split(cells, by, whole=["age", "year"], numbers=["deaths", "exposure"]).map(_surface)
+
+
+def _surface(cells: pl.DataFrame) -> Surface:
+    age, year = cells["age"].to_numpy(), cells["year"].to_numpy()
+    for name, values in (("ages", age), ("years", year)):
+        if len(steps := np.diff(np.unique(values))) and np.median(steps) > 1:
+            raise MortdbError(
+                f"The {name} go in steps of {np.median(steps):g}. "
+                "The models need single years of age and of time."
+            )
+    ages, years = np.arange(age.min(), age.max() + 1), np.arange(year.min(), year.max() + 1)
+
+    def grid(values: pl.Series) -> Floats:
+        result = np.full((len(ages), len(years)), np.nan)
+        result[age - ages[0], year - years[0]] = values.cast(pl.Float64).to_numpy()
+        return result
+
+    deaths, exposure = grid(cells["deaths"]), grid(cells["exposure"])
+    weights = np.nan_to_num(grid(cells["weight"])) if "weight" in cells else np.ones_like(deaths)
+    surface = Surface(ages, years, deaths, exposure, weights)
+    if np.any(negative := (deaths < 0) | (exposure < 0) | (weights < 0)):
+        raise MortdbError(
+            f"Deaths, exposure or weight is negative at {surface.name_cells(negative)}."
+        )
+    return surface.without(np.isnan(surface.observed_rates))

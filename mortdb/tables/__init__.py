@@ -1,0 +1,1 @@
+"""Mortality tables, and the values read from them."""
