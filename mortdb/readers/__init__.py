@@ -1,0 +1,1 @@
+"""A file in; typed rows and faults out."""

@@ -1,0 +1,66 @@
+"""Which column of a file plays which role."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mortdb.errors import MortdbError, listing, unknown
+
+
+def plain(text: str) -> str:
+    """Without case, accents, spaces or punctuation: 'Date d’entrée' is 'datedentree'."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+def words(spellings: str) -> frozenset[str]:
+    return frozenset(plain(word) for word in spellings.split())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`spellings` are each role's usual headers; `chosen` are the ones that the user named."""
+
+    spellings: Mapping[str, frozenset[str]]
+    required: Sequence[str]
+    chosen: Mapping[str, str] = field(default_factory=dict)
+    remedy: str = "Name the column with --column {role}=HEADER."
+
+    def score(self, header: Sequence[str]) -> int:
+        """How many roles a row would fill, were it the header."""
+        return sum(bool(found) for found in self._candidates(header).values())
+
+    def locate(self, header: Sequence[str]) -> dict[str, int]:
+        """Each role's position in the header."""
+        candidates = self._candidates(header)
+        names = [name.strip() for name in header if name.strip()]
+        for role, found in candidates.items():
+            if not found and role in self.chosen:
+                raise unknown("column", self.chosen[role], names)
+            if len(found) > 1:
+                rivals = " or ".join(repr(header[index].strip()) for index in found)
+                remedy = self.remedy.format(role=role)
+                if len({header[index].strip() for index in found}) == 1:
+                    remedy = "Rename or remove one of them."
+                raise MortdbError(f"The {role} could be in column {rivals}. {remedy}")
+        if missing := [role for role in self.required if not candidates[role]]:
+            raise MortdbError(
+                f"No column was recognised as {listing(missing)}, among {listing(names, 20)}. "
+                + self.remedy.format(role=missing[0])
+            )
+        return {role: found[0] for role, found in candidates.items() if found}
+
+    def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
+        keys = [plain(name) for name in header]
+        named = {
+            role: [i for i, text in enumerate(header) if text.strip() == name]
+            or [i for i, key in enumerate(keys) if key == plain(name)]
+            for role, name in self.chosen.items()
+        }
+        taken = {i for role, found in named.items() if role in self.spellings for i in found}
+        usual = {
+            role: [i for i, key in enumerate(keys) if key == plain(role) and i not in taken]
+            or [i for i, key in enumerate(keys) if key in spellings and i not in taken]
+            for role, spellings in self.spellings.items()
+        }
+        return usual | named

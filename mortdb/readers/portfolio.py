@@ -1,0 +1,172 @@
+"""Policy files: one row for each spell during which a life was covered."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from mortdb.errors import MortdbError, require_choice
+from mortdb.readers.columns import Layout, words
+from mortdb.readers.dates import dates
+from mortdb.readers.oddities import oddities
+from mortdb.readers.reading import Reading, joined
+from mortdb.readers.source import Source
+from mortdb.readers.statuses import FLAG_HEADERS, deaths
+from mortdb.readers.table import read_table
+from mortdb.readers.values import numbers, present, sexes
+
+LONGEST_LIFE = 125
+
+
+def _date_words(english: str, french: str) -> frozenset[str]:
+    """Each word with the usual ways of saying that it is a date."""
+    forms = ["{}", "{}_date", "date_{}", "date_of_{}", "dt_{}"]
+    french_forms = ["{}", "date_{}", "date_de_{}", "date_d_{}", "date_du_{}", "dt_{}"]
+    spellings = [form.format(word) for word in english.split() for form in forms]
+    spellings += [form.format(word) for word in french.split() for form in french_forms]
+    return words(" ".join(spellings))
+
+
+ROLES = {
+    "id": words(
+        """id identifier identifiant policy policy_id policy_no policy_number pol_num police
+        no_police n_police num_police numero_police numero_de_police n_de_police id_police contract
+        contract_id contrat id_contrat n_contrat no_contrat num_contrat numero_contrat n_de_contrat
+        numero_de_contrat id_assure n_assure num_assure numero_assure numero_d_assure matricule
+        member_id life_id person_id insured_id numero"""
+    ),
+    "sex": words("sex sexe gender genre"),
+    "birth_date": _date_words("birth", "naissance naiss nais") | words("dob ddn born ne_le nee_le"),
+    "entry_date": _date_words("entry in start issue", "entree effet debut souscription adhesion"),
+    "exit_date": _date_words("exit out end termination", "sortie fin") | words("term_date"),
+    "status": FLAG_HEADERS
+    | words(
+        """status statut etat exit_status exit_reason exit_cause cause motif motif_sortie
+        motif_de_sortie cause_sortie cause_de_sortie statut_sortie statut_de_sortie"""
+    ),
+    "amount": words(
+        """amount montant capital capital_assure sum_assured sum_insured face_amount benefit rente
+        rente_annuelle montant_rente montant_de_la_rente annuity annuity_amount"""
+    ),
+}
+_DATES = ("birth_date", "entry_date", "exit_date")
+
+
+@dataclass(frozen=True)
+class Settings:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    death_statuses: Sequence[str] = ()
+    segments: Sequence[str] = ()
+    start: date | None = None
+    end: date | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            require_choice("role", role, ROLES)
+        if self.start and self.end and self.end < self.start:
+            raise MortdbError(f"--end {self.end} is before --start {self.start}. Exchange them.")
+
+
+def read_portfolio(source: Source, settings: Settings) -> Reading:
+    """id, sex, the three dates (no exit while in force), is_death, amount and segments."""
+    segments = {f"segment {header}": header for header in settings.segments}
+    required = [role for role in ROLES if role != "amount"]
+    reading = read_table(source, Layout(ROLES, required, {**settings.columns, **segments}))
+    headers = reading.details["headers"]
+    content = joined(*(role for role in ROLES if role in headers))
+    if "amount" not in headers:
+        reading = reading.with_columns(amount=pl.lit(None, pl.String))
+    reading = _check(_type(source, reading, settings), content)
+    reading = _settle_open_spells(source, reading, content, settings.end)
+    labels = [pl.col(role).alias(header) for role, header in segments.items()]
+    return reading.select(
+        "id",
+        sex=pl.col("sex_code"),
+        birth_date=_BIRTH,
+        entry_date=_ENTRY,
+        exit_date=_EXIT,
+        is_death=_DEATH,
+        amount=pl.col("value"),
+        segments=pl.struct(labels).struct.json_encode() if segments else pl.lit("{}"),
+    )
+
+
+_BIRTH, _ENTRY, _EXIT, _DEATH = (pl.col(name) for name in ("birth", "entry", "exit", "is_death"))
+_BEYOND_LIFE = _BIRTH.dt.year() + LONGEST_LIFE
+
+
+def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
+    rows, headers = reading.rows, reading.details["headers"]
+    days = dates(source, rows, _DATES)
+    birth, entry, exit_ = days.columns.values()
+    if days.has_short_years:
+        birth = birth.zip_with((birth <= entry).fill_null(True), birth.dt.offset_by("-100y"))
+        is_next_century = (entry.dt.year() - exit_.dt.year() > 50).fill_null(False)
+        exit_ = exit_.dt.offset_by("100y").zip_with(is_next_century, exit_)
+    # Totals and footnotes must not have a say in how the statuses are read.
+    status = rows.select(pl.when(birth.is_not_null()).then("status")).to_series()
+    is_death, statuses = deaths(source, status, headers["status"], settings.death_statuses)
+    reading = reading.with_columns(
+        sex_code=sexes(source, rows["sex"]),
+        birth=birth,
+        entry=entry,
+        exit=exit_,
+        is_death=is_death,
+        value=numbers(source, reading, ["amount"])["amount"],
+    )
+    reading.details["findings"] = oddities(reading.rows, reading.details["last_line"])
+    return reading.explain(dates=days.how, statuses=statuses)
+
+
+def _check(reading: Reading, content: pl.Expr) -> Reading:
+    reading = reading.flag(
+        "rejected",
+        content,
+        unreadable_birth=_BIRTH.is_null(),
+        unreadable_entry=_ENTRY.is_null(),
+        unreadable_exit=_EXIT.is_null() & present("exit_date").is_not_null(),
+        unknown_sex=pl.col("sex_code").is_null(),
+        entry_before_birth=_ENTRY < _BIRTH,
+        impossible_age=_ENTRY.dt.year() > _BEYOND_LIFE,
+        exit_before_entry=_EXIT < _ENTRY,
+        death_without_date=_DEATH & _EXIT.is_null(),
+        impossible_death=_DEATH & (_EXIT.dt.year() > _BEYOND_LIFE),
+    )
+    is_bad_amount = present("amount").is_not_null() & ~(pl.col("value") >= 0).fill_null(False)
+    return (
+        reading.flag("amended", content, unreadable_amount=is_bad_amount)
+        .with_columns(value=pl.when(~is_bad_amount).then("value"))
+        .flag(
+            "noted",
+            content,
+            missing_id=pl.col("id").is_null(),
+            missing_exit=_EXIT.is_null(),
+            death_on_entry=_DEATH & (_EXIT == _ENTRY),
+            centenarian_entry=_ENTRY.dt.year() - _BIRTH.dt.year() > 100,
+        )
+    )
+
+
+def _settle_open_spells(
+    source: Source, reading: Reading, content: pl.Expr, end: date | None
+) -> Reading:
+    """An exit beyond any life marks a policy in force, which is observed until the study ends."""
+    is_impossible = _EXIT.dt.year() > _BEYOND_LIFE
+    if latest := reading.rows.filter(is_impossible)["exit"].max():
+        reading.details["findings"].append({"finding": "far_exits", "date": latest})
+    if end:
+        reading = reading.flag("amended", content, impossible_exit=is_impossible)
+        return reading.with_columns(exit=pl.when(~is_impossible).then(_EXIT))
+    # With no end to censor at, a lone impossible date is a slip; one that rows share is a marker.
+    reading = reading.flag("rejected", content, impossible_exit=is_impossible & _EXIT.is_unique())
+    in_force = reading.rows.filter(_EXIT.is_null() | is_impossible | (date.today() < _EXIT))
+    if in_force.height:
+        last = reading.rows.select(pl.max_horizontal(_ENTRY.max(), _EXIT.filter(_DEATH).max()))
+        raise source.error(
+            f"{in_force.height:,} row(s) have no exit date, or one in the future, and the file "
+            "does not say until when they were observed. Give the last day observed, with "
+            f"--end YYYY-MM-DD. The file's last entry or death is on {last.item()}.",
+            in_force["line"][0],
+        )
+    return reading

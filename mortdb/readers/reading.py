@@ -1,0 +1,56 @@
+"""What every reader answers: typed rows, and the rows at fault with their line and reason."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import polars as pl
+
+# A rejected row is left out, an amended one is used in part, and a noted one is used as it is.
+Action = Literal["rejected", "amended", "noted"]
+FAULTS = {"line": pl.Int64, "reason": pl.String, "action": pl.String, "content": pl.String}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`rows` has a `line` column. `how` tells the user how the file was understood."""
+
+    rows: pl.DataFrame
+    rows_read: int
+    how: dict[str, str]
+    faults: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FAULTS))
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def flag(self, action: Action, content: pl.Expr, **conditions: pl.Expr) -> "Reading":
+        """Record the rows that meet each condition under its name.
+
+        A rejected row is dropped, and is recorded under the first condition that it meets.
+        """
+        rows, faults = self.rows, [self.faults]
+        for reason, condition in conditions.items():
+            found = rows.filter(condition)
+            faults.append(
+                found.select("line", reason=pl.lit(reason), action=pl.lit(action), content=content)
+            )
+            if action == "rejected" and found.height:
+                rows = rows.filter(~condition.fill_null(False))
+        return replace(self, rows=rows, faults=pl.concat(faults))
+
+    def with_columns(self, **columns: pl.Expr | pl.Series) -> "Reading":
+        return replace(self, rows=self.rows.with_columns(**columns))
+
+    def where(self, condition: pl.Expr) -> "Reading":
+        """Drop rows that are not at fault, only of no use, such as a publisher's totals."""
+        return replace(self, rows=self.rows.filter(condition))
+
+    def select(self, *names: str, **columns: pl.Expr) -> "Reading":
+        return replace(self, rows=self.rows.select("line", *names, **columns))
+
+    def explain(self, **how: str | None) -> "Reading":
+        return replace(self, how=self.how | {key: text for key, text in how.items() if text})
+
+
+def joined(*columns: str) -> pl.Expr:
+    """The text of a row at fault. Only these columns are kept, since others may hold names."""
+    return pl.concat_str(
+        (pl.col(name).cast(pl.String).fill_null("") for name in columns), separator=" | "
+    )

@@ -1,0 +1,106 @@
+"""A text file as numbered lines, whatever its encoding and line ends."""
+
+import codecs
+from collections.abc import Iterator
+
+import polars as pl
+
+from mortdb.progress import announce
+from mortdb.readers.source import Source
+
+BLOCK_BYTES = 1 << 24
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class Lines:
+    """Iterates over blocks of (line, text). `encoding` and `is_cut` hold once it has ended."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.encoding = "utf-8"
+        self.count = 0
+        self.is_cut = False  # The last line has no line end.
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        self.count, rest = 0, ""
+        for text in self._decoded():
+            # A CR at the end of a block may be half of a CRLF, so it waits for the next one.
+            text, held = (rest + text).removesuffix("\r"), "\r" * text.endswith("\r")
+            if "\r" in text:
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+            whole, line_end, rest = text.rpartition("\n")
+            rest += held
+            if line_end:
+                yield self._number(whole)
+        if rest := rest.rstrip("\x1a"):
+            self.is_cut = not rest.endswith("\r")
+            yield self._number(rest.rstrip("\r"))
+
+    def whole(self) -> pl.DataFrame:
+        return pl.concat(list(self) or [self._number("")])
+
+    def _number(self, text: str) -> pl.DataFrame:
+        lines = pl.Series("text", [text.replace("\ufeff", "")]).str.split("\n").explode()
+        block = lines.to_frame().with_row_index("line", self.count + 1)
+        self.count += block.height
+        announce(f"Reading {self.source.name}: {self.count:,} lines")
+        return block.cast({"line": pl.Int64})
+
+    def _decoded(self) -> Iterator[str]:
+        with self.source.open() as stream:
+            data = stream.read(BLOCK_BYTES)
+            declared = self._declared(data)
+            self.encoding = declared or "utf-8"
+            decoder, only_ascii = codecs.getincrementaldecoder(self.encoding)(), True
+            while data:
+                following = stream.read(BLOCK_BYTES)
+                pending = decoder.getstate()[0]
+                try:
+                    text = decoder.decode(data, final=not following)
+                except UnicodeError as error:
+                    before = data[: getattr(error, "start", 0)]
+                    if (
+                        declared
+                        or self.encoding != "utf-8"
+                        or not (only_ascii and before.isascii())
+                    ):
+                        raise self.source.error(
+                            f"This is not valid {self.encoding}. Save the file as UTF-8, "
+                            "or name its encoding with --encoding.",
+                            self.count + before.count(b"\n") + 1,
+                        ) from error
+                    self.encoding = "windows-1252"
+                    decoder = codecs.getincrementaldecoder(self.encoding)(errors="replace")
+                    text = decoder.decode(pending + data)
+                if "\0" in text:
+                    raise self.source.error(
+                        "This is not a text file, or it is damaged. Export it again as CSV.",
+                        self.count + text.count("\n", 0, text.index("\0")) + 1,
+                    )
+                only_ascii = only_ascii and text.isascii()
+                yield text
+                data = following
+
+    def _declared(self, start: bytes) -> str | None:
+        for mark, encoding in _MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        if self.source.encoding:
+            try:
+                "".encode(self.source.encoding)
+            except LookupError as error:
+                raise self.source.error(
+                    f"There is no encoding {self.source.encoding!r}. Try utf-8, cp1252 or cp850."
+                ) from error
+            return self.source.encoding
+        sample = start[:200]
+        for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+            if sample[offset::2].count(0) > len(sample) / 3:
+                return encoding
+        return None

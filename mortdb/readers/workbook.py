@@ -1,0 +1,37 @@
+"""A workbook's sheets as rows of text."""
+
+import polars as pl
+
+from mortdb.errors import unknown
+from mortdb.readers.source import Source
+
+
+def sheets(source: Source) -> dict[str, pl.DataFrame]:
+    """(line, fields) for the sheet asked for, or else for every visible one."""
+    import fastexcel
+
+    with source.open() as stream:
+        data = stream.read()
+    try:
+        book = fastexcel.read_excel(data)
+        if source.sheet is not None and source.sheet not in book.sheet_names:
+            raise source.error(str(unknown("sheet", source.sheet, book.sheet_names)))
+        loaded = [
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            for name in ([source.sheet] if source.sheet else book.sheet_names)
+        ]
+        return {
+            sheet.name: as_records(sheet.to_polars())
+            for sheet in loaded
+            if sheet.height and (source.sheet or sheet.visible == "visible")
+        }
+    except fastexcel.FastExcelError as error:
+        raise source.error(
+            "The workbook is damaged or has a password. Save it again from Excel, or as CSV."
+        ) from error
+
+
+def as_records(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.select(
+        line=pl.int_range(1, pl.len() + 1), fields=pl.concat_list(pl.all().fill_null(""))
+    )
