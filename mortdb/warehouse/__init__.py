@@ -1,0 +1,1 @@
+"""The DuckDB file: opening it, loading it, storing results and exporting."""

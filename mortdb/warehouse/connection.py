@@ -1,0 +1,103 @@
+"""Opening a warehouse."""
+
+import os
+import re
+from pathlib import Path
+
+import duckdb
+
+from mortdb.errors import MortdbError
+from mortdb.warehouse import schema
+from mortdb.warehouse.database import Warehouse
+
+# Nothing may reach the network behind the user's back.
+OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+_SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results")
+_IN_USE = re.compile(
+    "lock|used by another process|already open|different configuration|already attached", re.I
+)
+
+
+def connect(path: str | os.PathLike[str] | None = None, *, read_only: bool = False) -> Warehouse:
+    """Open a warehouse, creating it if need be, with the models ready in SQL.
+
+    `path` defaults to the environment variable MORTDB_DB, then to mortdb.duckdb. Several programs
+    can have a warehouse open at once only if all of them are `read_only`.
+    """
+    from mortdb.warehouse.functions import register
+
+    db = open_warehouse(locate(path), read_only=read_only)
+    register(db)
+    return db
+
+
+def locate(path: str | os.PathLike[str] | None) -> Path:
+    return Path(path or os.environ.get("MORTDB_DB") or "mortdb.duckdb").expanduser()
+
+
+def open_warehouse(path: Path, *, read_only: bool = False) -> Warehouse:
+    """Open and, if it is new or of an older format, upgrade. The models are not registered."""
+    db = _open(path, read_only)
+    try:
+        if schema.is_current(db):
+            return db
+        if not read_only:
+            schema.upgrade(db)
+            return db
+    except BaseException:
+        db.close()
+        raise
+    db.close()
+    open_warehouse(path).close()
+    return _open(path, read_only)
+
+
+def require_existing(path: Path) -> Path:
+    if not path.exists():
+        raise MortdbError(
+            f"There is no warehouse at {path}. Name one with --db, or start one with 'mortdb load'."
+        )
+    return path
+
+
+def _open(path: Path, read_only: bool) -> Warehouse:
+    if read_only:
+        require_existing(path)
+    if path.name.partition(".")[0].lower() in _SCHEMAS:
+        raise MortdbError(
+            f"A warehouse cannot be called {path.name}: SQL would confuse the file with the schema "
+            "of that name. Choose another name."
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # The prefix stops DuckDB from opening a CSV or Parquet file as a database in memory.
+        connection = duckdb.connect(
+            f"duckdb:{path.absolute()}", read_only=read_only, config=OFFLINE
+        )
+    except (duckdb.Error, OSError) as error:
+        raise _refusal(path, str(error)) from None
+    return Warehouse(connection, path)
+
+
+def _refusal(path: Path, cause: str) -> MortdbError:
+    reason = cause.replace(str(path.absolute()), "")
+    if "not a valid DuckDB" in reason:
+        return MortdbError(f"{path} is not a mortdb warehouse. Name another file with --db.")
+    if "version number" in reason:
+        return MortdbError(f"{path} was written by a newer DuckDB. Upgrade mortdb.\n{cause}")
+    if _IN_USE.search(reason):
+        return MortdbError(
+            f"{path} is open in another program, such as a BI tool, a notebook or another mortdb. "
+            "Close it there and try again. A BI tool should read the copy that "
+            "'mortdb export DIR' writes, never the warehouse itself."
+        )
+    return MortdbError(f"Cannot open the warehouse {path}. Check the path and its rights.\n{cause}")
+
+
+def only_reads(query: str) -> bool:
+    """Whether the query can run on a warehouse that others are reading too."""
+    try:
+        statements = duckdb.extract_statements(query)
+    except duckdb.Error:
+        return True
+    return all(statement.type == duckdb.StatementType.SELECT for statement in statements)

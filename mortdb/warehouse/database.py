@@ -1,0 +1,124 @@
+"""A DuckDB connection that answers in polars and fails in plain words."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+import polars as pl
+
+from mortdb.errors import MortdbError
+from mortdb.resources import resource_text
+
+Params = Sequence[Any] | Mapping[str, Any] | None
+# Types that polars lacks, or would turn into decimals.
+_PLAINER = {"HUGEINT": "BIGINT", "INTERVAL": "VARCHAR", "UUID": "VARCHAR"}
+
+
+class Warehouse:
+    """An open warehouse. Get one from `mortdb.connect`."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+        self._connection = connection
+        self.path = path
+
+    def sql(self, query: str, params: Params = None, /, **frames: pl.DataFrame) -> pl.DataFrame:
+        """Run a query. `params` fill its `?` or `$name` marks, and `frames` are tables in it."""
+        try:
+            for name, frame in frames.items():
+                self._connection.register(name, frame.to_arrow())
+            relation = self._connection.sql(query, params=params)
+            return pl.DataFrame() if relation is None else _to_polars(relation)
+        except duckdb.InterruptException:
+            raise KeyboardInterrupt from None
+        except duckdb.Error as error:
+            raise self._explain(error) from None
+        finally:
+            for name in frames:
+                with suppress(duckdb.Error):
+                    self._connection.unregister(name)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<mortdb warehouse {self.path}>"
+
+    def _explain(self, error: duckdb.Error) -> MortdbError:
+        message = str(error)
+        if "MortdbError: " in message:
+            return MortdbError(message.partition("MortdbError: ")[2])
+        if isinstance(error, duckdb.IOException | duckdb.FatalException) or "commit" in message:
+            return MortdbError(
+                f"{self.path}: {message}\nCheck the path, and that the disk has room. "
+                "The warehouse is as it was before this step."
+            )
+        return MortdbError(message)
+
+
+def _to_polars(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    kinds = [str(kind) for kind in relation.types]
+    if _PLAINER.keys() & kinds:
+        columns = (
+            f"#{at}{'::' + _PLAINER[kind] if kind in _PLAINER else ''} as {quoted(name)}"
+            for at, (name, kind) in enumerate(zip(relation.columns, kinds, strict=True), start=1)
+        )
+        relation = relation.project(", ".join(columns))
+    return relation.pl()
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+@contextmanager
+def transaction(db: Warehouse) -> Iterator[None]:
+    db.sql("begin")
+    try:
+        yield
+        db.sql("commit")
+    except BaseException:
+        with suppress(MortdbError):
+            db.sql("rollback")
+        raise
+
+
+def run(db: Warehouse, script: str, **params: Any) -> pl.DataFrame:
+    """Run one of the files under `sql/`."""
+    return db.sql(resource_text(f"sql/{script}.sql"), params or None)
+
+
+def insert(db: Warehouse, table: str, rows: pl.DataFrame, **constants: Any) -> None:
+    extra = "".join(f", ${name} as {name}" for name in constants)
+    db.sql(f"insert into {table} by name select *{extra} from _rows", constants, _rows=rows)
+
+
+def insert_row(db: Warehouse, table: str, **values: Any) -> None:
+    """Insert one row; dicts and lists become JSON."""
+    row = [as_json(v) if isinstance(v, dict | list) else v for v in values.values()]
+    db.sql(f"insert into {table} ({', '.join(values)}) values ({', '.join('?' * len(row))})", row)
+
+
+def next_id(db: Warehouse, table: str, column: str) -> int:
+    return int(db.sql(f"select coalesce(max({column}), 0) + 1 from {table}").item())
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=str, allow_nan=False, ensure_ascii=False)
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)

@@ -1,0 +1,181 @@
+"""What every load shares: one transaction, a record of its files, and nothing done twice."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mortdb._version import __version__
+from mortdb.errors import MortdbError, listing
+from mortdb.progress import announce
+from mortdb.readers.reading import Reading
+from mortdb.readers.source import Source
+from mortdb.warehouse.database import (
+    Warehouse,
+    as_json,
+    insert,
+    insert_row,
+    next_id,
+    now,
+    transaction,
+)
+
+_POPULATION_KINDS = ("hmd", "portfolio")
+
+
+@dataclass(frozen=True)
+class Job:
+    """`finish` runs last, inside the transaction, and gives the details to record.
+
+    The files of a job that `is_whole` make one extract: it is a repeat only if they all are.
+    """
+
+    kind: str
+    name: str | None
+    read: Callable[[Source], Reading]
+    table: str
+    options: dict[str, Any] = field(default_factory=dict)
+    finish: Callable[[Warehouse, int], dict[str, Any]] | None = None
+    is_whole: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`load_id` is None if nothing was new. `repeats` has each skipped file's earlier load."""
+
+    load_id: int | None
+    repeats: dict[str, int]
+
+
+def load(
+    db: Warehouse,
+    job: Job,
+    sources: Sequence[Source],
+    *,
+    simulated: bool = False,
+    again: bool = False,
+) -> Outcome:
+    _check_name(db, job)
+    files = {source.sha256(): source for source in sources}
+    reading = {
+        key: getattr(sources[0], key) for key in ("encoding", "sheet", "date_format", "decimal")
+    }
+    given = job.options | reading | {"simulated": simulated}
+    options = json.loads(as_json({key: value for key, value in given.items() if value}))
+    earlier = {} if again else _earlier_loads(db, job, options, set(files))
+    repeats = {files[digest].name: load_id for digest, load_id in earlier.items()}
+    if len(earlier) == len(files):
+        return Outcome(None, repeats)
+    with transaction(db):
+        load_id = next_id(db, "meta.loads", "load_id")
+        insert_row(
+            db,
+            "meta.loads",
+            load_id=load_id,
+            kind=job.kind,
+            name=job.name,
+            options=options,
+            is_simulated=simulated,
+            loaded_at=now(),
+            mortdb_version=__version__,
+        )
+        for digest, source in files.items():
+            if digest not in earlier:
+                _store(db, job, load_id, source, digest)
+        details = job.finish(db, load_id) if job.finish else {}
+        db.sql("update meta.loads set details = ? where load_id = ?", [as_json(details), load_id])
+        announce("Saving")
+    return Outcome(load_id, repeats)
+
+
+def _check_name(db: Warehouse, job: Job) -> None:
+    if job.name is not None and not job.name.strip():
+        raise MortdbError("The name is empty. Give one, such as --population france.")
+    if job.kind in _POPULATION_KINDS:
+        kinds = db.sql("select distinct kind from staging.loads where name = ?", [job.name])["kind"]
+        if others := set(kinds) & set(_POPULATION_KINDS) - {job.kind}:
+            raise MortdbError(
+                f"Population {job.name!r} already holds {listing(others)} data. "
+                "Choose another name with --population."
+            )
+
+
+def _earlier_loads(
+    db: Warehouse, job: Job, options: dict[str, Any], digests: set[str]
+) -> dict[str, int]:
+    loads = db.sql(
+        """
+        select load_id, options, list(sha256)
+        from staging.loads as loads join meta.files using (load_id)
+        where kind = ? and loads.name is not distinct from ?
+        group by all order by load_id
+        """,
+        [job.kind, job.name],
+    )
+    return {
+        digest: load_id
+        for load_id, earlier_options, earlier in loads.rows()
+        if json.loads(earlier_options) == options and (set(earlier) == digests or not job.is_whole)
+        for digest in digests.intersection(earlier)
+    }
+
+
+def _store(db: Warehouse, job: Job, load_id: int, source: Source, digest: str) -> None:
+    reading = job.read(source)
+    if reading.rows.is_empty():
+        faults = reading.faults.filter(action="rejected").sort("line")
+        line, reason, _, content = faults.row(0) if faults.height else (None, "nothing", "", "")
+        raise source.error(
+            f"Every row was rejected, this one for {reason.replace('_', ' ')}: {content}\n"
+            "Check that this is the right file, and which column holds what. Nothing was loaded.",
+            line,
+        )
+    announce(f"Storing {reading.rows.height:,} rows of {source.name}")
+    file_id = next_id(db, "meta.files", "file_id")
+    insert_row(
+        db,
+        "meta.files",
+        file_id=file_id,
+        load_id=load_id,
+        name=source.name,
+        sha256=digest,
+        rows_read=reading.rows_read,
+        how=reading.how,
+        details=reading.details,
+    )
+    insert(
+        db,
+        job.table,
+        reading.rows,
+        file_id=file_id,
+        **({"load_id": load_id} if job.is_whole else {}),
+    )
+    insert(db, "raw.faults", reading.faults, file_id=file_id)
+
+
+def describe(db: Warehouse, load_id: int) -> dict[str, Any]:
+    """A load's files, faults and findings: the matter of its data report."""
+    options, details, simulated = db.sql(
+        "select options, details, is_simulated from meta.loads where load_id = ?", [load_id]
+    ).row(0)
+    files = db.sql(
+        "select file, sha256, rows_read, rows_rejected, how from audit.files "
+        "where load_id = ? order by file_id",
+        [load_id],
+    )
+    faults = db.sql(
+        """
+        select file, reason, action, count(*) as count, min(line, 5) as first_lines
+        from audit.faults where load_id = ? group by file_id, file, reason, action
+        order by file_id, list_position(['rejected', 'amended'], action), count desc, reason
+        """,
+        [load_id],
+    )
+    return {
+        "load_id": load_id,
+        "simulated": simulated,
+        "options": json.loads(options),
+        "files": [file | {"how": json.loads(file["how"])} for file in files.to_dicts()],
+        "faults": faults.to_dicts(),
+        **json.loads(details),
+    }

@@ -1,0 +1,81 @@
+"""Reading populations and tables by name, with a helpful error for a wrong one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.warehouse.database import Warehouse
+
+
+def source(db: Warehouse, population: str) -> dict[str, Any]:
+    """The population's kind, whether it is simulated, and the files and loads it comes from."""
+    files = db.sql(
+        "select name, kind, is_simulated, load_id, file, sha256 from audit.files "
+        "where in_use and kind <> 'temperatures' order by file_id"
+    )
+    require_choice("population", population, set(files["name"]))
+    files = files.filter(name=population)
+    return {
+        "population": population,
+        "kind": files["kind"][0],
+        "simulated": files["is_simulated"].any(),
+        "files": files.select("load_id", "file", "sha256").to_dicts(),
+    }
+
+
+def squares(
+    db: Warehouse,
+    population: str,
+    ages: tuple[int, int] | None = None,
+    years: tuple[int, int] | None = None,
+    sex: str | None = None,
+) -> pl.DataFrame:
+    source(db, population)
+    cells = db.sql("from mart.mortality where population = ? order by sex, age, year", [population])
+    if sex is not None:
+        require_choice("sex", sex, sorted(set(cells["sex"])))
+        cells = cells.filter(sex=sex)
+    for name, wanted in (("age", ages), ("year", years)):
+        low, high = cells.select(pl.min(name).alias("low"), pl.max(name)).row(0)
+        if wanted and not low <= wanted[0] <= wanted[1] <= high:
+            raise MortdbError(
+                f"{population!r} has the {name}s {low} to {high}, not {wanted[0]} to {wanted[1]}. "
+                f"Narrow --{name}s."
+            )
+        cells = cells.filter(pl.col(name).is_between(*(wanted or (low, high))))
+    return cells
+
+
+def triangles(db: Warehouse, population: str) -> pl.DataFrame:
+    return db.sql(
+        "select sex, age, year, cohort, deaths, exposure from mart.lexis_triangles "
+        "where population = ? order by all",
+        [population],
+    )
+
+
+def table(db: Warehouse, name: str) -> pl.DataFrame:
+    """sex, cohort, age, qx."""
+    require_choice(
+        "table", name, db.sql("select table_name from mart.tables")["table_name"].to_list()
+    )
+    return db.sql(
+        "select sex, cohort, age, qx from mart.table_rates where table_name = ? order by all",
+        [name],
+    )
+
+
+def tables_by_sex(db: Warehouse, names: Mapping[Any, str]) -> pl.DataFrame:
+    """For each sex, its rates in the table named for it. A table of one sex serves any."""
+    parts = []
+    for sex, name in names.items():
+        rates = table(db, name)
+        parts.append(rates if rates["sex"].n_unique() == 1 else rates.filter(sex=sex))
+        parts[-1] = parts[-1].with_columns(sex=pl.lit(sex))
+    if not any(part.height for part in parts):
+        raise MortdbError(
+            f"The reference has no rates for sex {listing(names)}. Name a table for it."
+        )
+    return pl.concat(parts)

@@ -1,0 +1,95 @@
+"""The warehouse's format: numbered migrations for tables, and rebuilt views and macros."""
+
+import hashlib
+import re
+from graphlib import TopologicalSorter
+from itertools import takewhile
+from pathlib import Path
+
+import polars as pl
+
+from mortdb.errors import MortdbError
+from mortdb.resources import resource, resource_text
+from mortdb.warehouse.database import Warehouse, literal, transaction
+
+_FOLDERS = ("macros", "staging", "mart", "audit")
+
+
+def migrations() -> list[Path]:
+    """Migration n takes a warehouse from format n − 1 to format n."""
+    return sorted(resource("sql/migrations").glob("*.sql"))
+
+
+def is_current(db: Warehouse) -> bool:
+    return _state(db) == (len(migrations()), _digest())
+
+
+def upgrade(db: Warehouse) -> None:
+    """Bring a new or older warehouse up to date, in one transaction."""
+    version, _ = _state(db)
+    with transaction(db):
+        for migration in migrations()[version:]:
+            db.sql(migration.read_text(encoding="utf-8"))
+        _fill_statutory_tables(db)
+        _define(db)
+        db.sql(
+            "update meta.format set version = ?, definitions = ?", [len(migrations()), _digest()]
+        )
+
+
+def _state(db: Warehouse) -> tuple[int, str | None]:
+    tables = db.sql("select schema_name || '.' || table_name from duckdb_tables()").to_series()
+    if tables.is_empty():
+        return 0, None
+    if "meta.format" not in tables:
+        raise MortdbError(
+            f"{db.path} is a DuckDB file, but not a mortdb warehouse. Name another file with --db."
+        )
+    version, definitions = db.sql("select version, definitions from meta.format").row(0)
+    if version > len(migrations()):
+        raise MortdbError(
+            f"{db.path} was written by a newer mortdb: its format is {version}, and this one reads "
+            f"up to {len(migrations())}. Upgrade mortdb. The file has not been changed."
+        )
+    return version, definitions
+
+
+def _definitions() -> dict[str, str]:
+    return {
+        file.stem if folder == "macros" else f"{folder}.{file.stem}": file.read_text("utf-8")
+        for folder in _FOLDERS
+        for file in sorted(resource(f"sql/{folder}").glob("*.sql"))
+    }
+
+
+def _digest() -> str:
+    tables = [file.read_text("utf-8") for file in sorted(resource("data/statutory").glob("*.csv"))]
+    return hashlib.sha256(repr((_definitions(), tables)).encode()).hexdigest()
+
+
+def _define(db: Warehouse) -> None:
+    texts = _definitions()
+    needs = {
+        name: (set(re.findall(r"[\w.]+", re.sub("--.*", "", text))) & texts.keys()) - {name}
+        for name, text in texts.items()
+    }
+    for name in TopologicalSorter(needs).static_order():
+        if "." not in name:
+            db.sql(texts[name])
+            continue
+        summary = takewhile(lambda line: line.startswith("-- "), texts[name].splitlines())
+        db.sql(f"create or replace view {name} as\n{texts[name]}")
+        db.sql(f"comment on view {name} is {literal(' '.join(line[3:] for line in summary))}")
+
+
+def _fill_statutory_tables(db: Warehouse) -> None:
+    def read(name: str) -> pl.DataFrame:
+        text = resource_text(f"data/statutory/{name}.csv")
+        return pl.read_csv(text.encode(), infer_schema=False).cast(pl.Int32)
+
+    generations = pl.concat(
+        read(name).with_columns(table_name=pl.lit(name)) for name in ("TGH05", "TGF05")
+    )
+    db.sql(
+        resource_text("sql/loading/statutory.sql"), period=read("period"), generations=generations
+    )

@@ -1,0 +1,99 @@
+-- One row for each population, sex, year and age of a period life table.
+--
+-- Deaths fall at mid-year, except at age 0, which follows Andreev and Kingkade (2015). The table
+-- covers the unbroken run of usable ages that has the most exposure. Its last age with later
+-- deaths becomes the open group, where e = 1/m, if that age is at least 85; otherwise there is no
+-- life expectancy. Other ages keep their row, with NULLs.
+with cells as (
+    select
+        *,
+        -- With deaths at mid-year, a rate of 2 leaves no survivor.
+        coalesce(rate < 2 or age_width is null and rate is not null, false) as is_usable,
+        sum(deaths) over upwards as later_deaths,
+        sum(exposure) over upwards as later_exposure,
+        bool_and(deaths is not null and exposure is not null) over upwards as is_later_known
+    from mart.mortality
+    window upwards as (partition by population, sex, year order by age desc)
+),
+
+runs as (
+    select
+        *,
+        case when is_usable then age - row_number() over (
+            partition by population, sex, year, is_usable order by age
+        ) end as run
+    from cells
+),
+
+weighed as (
+    select
+        *,
+        case when is_usable then sum(exposure) over (partition by population, sex, year, run) end
+            as run_exposure
+    from runs
+),
+
+chosen as (
+    select
+        *,
+        run = arg_max(run, (run_exposure, run)) filter (is_usable)
+            over (partition by population, sex, year) as is_in_run
+    from weighed
+),
+
+closed as (
+    select
+        *,
+        max(age) filter (is_in_run and later_deaths > 0 and is_later_known and age >= 85)
+            over (partition by population, sex, year) as open_age
+    from chosen
+),
+
+rates as (
+    select
+        population,
+        sex,
+        year,
+        age,
+        open_age,
+        coalesce(age = open_age, false) as is_open,
+        case
+            when is_open then later_deaths / later_exposure
+            when is_in_run and age < coalesce(open_age, age + 1) then rate
+        end as mx,
+        case
+            when mx is null then null
+            when is_open then 1 / mx
+            when age = 0 then infant_years_lived(sex, mx)
+            else 0.5
+        end as ax,
+        case when is_open then 1 else mx / (1 + (1 - ax) * mx) end as qx
+    from closed
+),
+
+survivors as (
+    select
+        *,
+        case when qx is not null then 100000 * coalesce(product(1 - qx) over (
+            partition by population, sex, year order by age
+            rows between unbounded preceding and 1 preceding
+        ), 1) end as lx,
+        lx * qx as dx
+    from rates
+)
+
+select
+    population,
+    sex,
+    year,
+    age,
+    mx,
+    qx,
+    lx,
+    dx,
+    case when open_age is not null then
+        sum(lx - dx + ax * dx) over (partition by population, sex, year order by age desc) / lx
+    end as ex,
+    ax,
+    is_open
+from survivors

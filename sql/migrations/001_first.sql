@@ -1,0 +1,188 @@
+-- Tables only. Views and macros are rebuilt from their own files whenever those change.
+create schema meta;
+create schema raw;
+create schema staging;
+create schema mart;
+create schema audit;
+create schema results;
+
+create table meta.format (version integer not null, definitions varchar);
+insert into meta.format values (0, null);
+
+-- One load command. `name` is the population or area that it feeds.
+create table meta.loads (
+    load_id integer primary key,
+    kind varchar not null,
+    name varchar,
+    options json not null,
+    details json,
+    is_simulated boolean not null,
+    loaded_at timestamp not null,
+    mortdb_version varchar not null
+);
+
+create table meta.files (
+    file_id integer primary key,
+    load_id integer not null,
+    name varchar not null,
+    sha256 varchar not null,
+    rows_read bigint not null,
+    how json not null,
+    details json not null
+);
+
+create table raw.faults (
+    file_id integer not null,
+    line bigint not null,
+    reason varchar not null,
+    action varchar not null,
+    content varchar
+);
+
+-- The measure and the vintage are in the file's details.
+create table raw.hmd (
+    file_id integer not null,
+    line bigint not null,
+    sex varchar not null,
+    age integer not null,
+    age_width integer,
+    year integer not null,
+    cohort integer,
+    value double
+);
+
+create table raw.policies (
+    load_id integer not null,
+    file_id integer not null,
+    line bigint not null,
+    id varchar,
+    sex varchar not null,
+    birth_date date not null,
+    entry_date date not null,
+    exit_date date,
+    is_death boolean not null,
+    amount double,
+    segments varchar not null
+);
+
+create table raw.station_days (
+    file_id integer not null,
+    line bigint not null,
+    station varchar not null,
+    date date not null,
+    tmin double,
+    tmax double,
+    tmean double,
+    latitude double,
+    longitude double,
+    altitude double
+);
+
+-- Refilled from data/statutory whenever the views are rebuilt.
+create table raw.statutory_survivors (
+    table_name varchar not null,
+    cohort integer,
+    age integer not null,
+    lx integer not null
+);
+
+-- What is left of each row whose id is repeated, once no day and no death counts twice.
+create table staging.repeated_spells (
+    load_id integer not null,
+    file_id integer not null,
+    line bigint not null,
+    entry_date date not null,
+    exit_date date,
+    is_death boolean not null,
+    reason varchar not null,
+    action varchar not null
+);
+
+create table staging.portfolio_triangles (
+    load_id integer not null,
+    segments varchar not null,
+    sex varchar not null,
+    age integer not null,
+    year integer not null,
+    cohort integer not null,
+    deaths double not null,
+    exposure double not null
+);
+
+-- One stored result. Its tables are in `results`, under its run_id.
+create table meta.runs (
+    run_id integer primary key,
+    command varchar not null,
+    options json not null,
+    inputs json not null,
+    is_simulated boolean not null,
+    created_at timestamp not null,
+    mortdb_version varchar not null
+);
+
+-- Mortality tables that were made or loaded here. Their rows never change.
+create table meta.tables (
+    table_name varchar primary key,
+    kind varchar not null,
+    description varchar not null,
+    is_simulated boolean not null
+);
+
+create table raw.table_rates (
+    table_name varchar not null,
+    sex varchar not null,
+    cohort integer,
+    age integer not null,
+    qx double not null
+);
+
+create table meta.certifications (
+    study varchar not null,
+    version integer not null,
+    fingerprint varchar not null,
+    report json not null,
+    created_at timestamp not null,
+    primary key (study, version)
+);
+
+-- Monitoring a year again adds a row; the last one stands.
+create table meta.monitorings (
+    monitoring_id integer primary key,
+    study varchar not null,
+    version integer not null,
+    year integer not null,
+    report json not null,
+    created_at timestamp not null
+);
+
+create table results.fit_summary (
+    run_id integer not null, population varchar, sex varchar, model varchar, converged boolean,
+    deviance double, loglik double, parameters integer, aic double, bic double, cells integer,
+    cells_without_weight integer, variance_explained double, note varchar
+);
+
+create table results.fit_parameters (
+    run_id integer not null, population varchar, sex varchar, model varchar, parameter varchar,
+    age integer, year integer, cohort integer, value double, converged boolean
+);
+
+create table results.fit_rates (
+    run_id integer not null, population varchar, sex varchar, model varchar, age integer,
+    year integer, deaths double, exposure double, weight double, observed_rate double, rate double,
+    residual double, converged boolean
+);
+
+create table results.project_indices (
+    run_id integer not null, population varchar, sex varchar, model varchar, parameter varchar,
+    year integer, value double, lower double, upper double, converged boolean
+);
+
+create table results.project_rates (
+    run_id integer not null, population varchar, sex varchar, model varchar, age integer,
+    year integer, rate double, lower double, upper double, converged boolean
+);
+
+create table results.trend_breaks (
+    run_id integer not null, population varchar, sex varchar, break_year integer,
+    lower_year integer, upper_year integer, slope_before double, slope_after double, note varchar
+);

@@ -1,0 +1,2 @@
+-- One row for each load that feeds the mart.
+select * from meta.loads
