@@ -1,0 +1,1 @@
+"""A portfolio against a table: positioning, validation, prudence and monitoring."""

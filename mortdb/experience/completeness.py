@@ -1,0 +1,68 @@
+"""Years in which a portfolio has too few deaths for them all to have been recorded."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from statistics import median
+from typing import Any
+
+import polars as pl
+
+from mortdb.stats.poisson import tails
+
+_INCOMPLETE, _UNRECORDED, _CHANCE = 0.75, 0.25, 0.001
+
+
+def years_short_of_deaths(cells: pl.DataFrame) -> list[dict[str, Any]]:
+    """Runs of years with under three quarters of the usual deaths, beyond chance.
+
+    Years are compared at equal ages and sexes. Starting from the three consecutive years with the
+    most deaths, each is set against the three nearest sound ones, so a slow trend raises no flag.
+    """
+    band = ["sex", pl.col("age") // 5]
+    rate = (pl.sum("deaths").over(band) / pl.sum("exposure").over(band)).fill_nan(0)
+    yearly = (
+        cells.with_columns(base=pl.when(pl.col("exposure") > 0).then(rate * pl.col("exposure")))
+        .group_by("year")
+        .agg(pl.sum("deaths", "base"))
+        .filter(pl.col("base") > 0)
+        .sort("year")
+    )
+    if yearly.height < 2:
+        return []
+    years, deaths, base = (yearly[name].to_list() for name in ("year", "deaths", "base"))
+    start = max(range(max(len(years) - 2, 1)), key=lambda i: sum(deaths[i : i + 3]))
+    core = list(range(start, min(start + 3, len(years))))
+    short: dict[int, float] = {}
+
+    def walk(positions: Iterable[int], sound: list[int]) -> None:
+        was_short = False
+        for i in positions:
+            near = [j for j in sound if j != i][-3:]
+            usual = base[i] * median(deaths[j] / base[j] for j in near)
+            error = 1 / max(sum(deaths[j] for j in near), 1)
+            is_low = deaths[i] < _INCOMPLETE * usual
+            # A thin year beyond a short one proves nothing by itself, and goes with it.
+            was_short = is_low and (was_short or tails(deaths[i], usual, error)[0] < _CHANCE)
+            if was_short:
+                short[i] = usual
+            elif i not in sound:
+                sound.append(i)
+
+    walk(range(core[1], len(years)), core.copy())
+    walk(reversed(range(core[1])), core[::-1])
+    findings = []
+    for is_short, run in groupby(range(len(years)), key=short.__contains__):
+        if is_short:
+            span = list(run)
+            count, usual = sum(deaths[i] for i in span), sum(short[i] for i in span)
+            kind = "unrecorded" if count < _UNRECORDED * usual else "incomplete"
+            findings.append(
+                {
+                    "finding": f"deaths_{kind}",
+                    "first_year": years[span[0]],
+                    "last_year": years[span[-1]],
+                    "count": count,
+                    "usual": usual,
+                }
+            )
+    return findings

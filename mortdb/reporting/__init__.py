@@ -1,0 +1,1 @@
+"""Reports: their contents, charts and rendering."""

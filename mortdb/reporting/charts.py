@@ -1,0 +1,109 @@
+"""Charts as inline SVG. A report's contents say what to draw; this module says how it looks."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from io import StringIO
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from mortdb.reporting.wording import Wording
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+INK, GREY, BLUE, ORANGE, GREEN, RED = (
+    "#1d2733",
+    "#8a94a0",
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+)
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "lines.linewidth": 1.6,
+}
+Rows = Sequence[dict[str, Any]]
+
+
+class Charts(dict[str, Markup]):
+    """A report's charts by name."""
+
+    def __init__(self, wording: Wording) -> None:
+        super().__init__()
+        self.wording = wording
+
+    @contextmanager
+    def draw(
+        self, name: str, x: str, y: str, *, wide: bool = False, percent: bool = False
+    ) -> Iterator[Axes]:
+        """`x` and `y` are keys of the wording's section `axes`."""
+        # The salt makes the ids the same on each run, and different between charts.
+        with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
+            figure = Figure(figsize=(9 if wide else 4.6, 3.2), layout="constrained")
+            axes = figure.subplots()
+            axes.set(xlabel=self.wording(f"axes.{x}"), ylabel=self.wording(f"axes.{y}"))
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(useOffset=False)
+            yield axes
+            self._label_ticks(axes, percent)
+            if axes.get_legend_handles_labels()[0]:
+                figure.legend(loc="outside upper left", ncols=5 if wide else 2)
+            text = StringIO()
+            figure.savefig(text, format="svg", transparent=True)
+        svg = text.getvalue()
+        self[name] = Markup(
+            re.sub(r'(?s)<metadata>.*?</metadata>|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
+        )
+
+    def label(self, key: str) -> str:
+        return self.wording(f"legend.{key}")
+
+    def _label_ticks(self, axes: Axes, percent: bool) -> None:
+        def text(value: float, _: int) -> str:
+            decimals = len(f"{value * (100 if percent else 1):.8f}".rstrip("0").partition(".")[2])
+            return self.wording.number(value, f"{decimals}{'%' * percent}")
+
+        if axes.get_yscale() == "log":
+            low, high = axes.get_ylim()
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+            axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(FuncFormatter(text))
+
+
+def column(rows: Rows, key: str) -> Any:
+    return np.array([row[key] for row in rows], dtype=float)
+
+
+def points(axes: Axes, x: Any, rows: Rows, scale: Any = 1.0, **style: Any) -> None:
+    """Each row's ratio, with a bar for its interval."""
+    ratio, lower, upper = (scale * column(rows, key) for key in ("ratio", "lower", "upper"))
+    axes.vlines(x, lower, upper, color=INK, linewidth=0.8, alpha=0.6)
+    axes.plot(x, ratio, "o", markersize=3.5, color=INK, **style)
+
+
+def band_centres(rows: Rows) -> Any:
+    return (column(rows, "first_age") + column(rows, "last_age")) / 2
+
+
+def limit_ratios(axes: Axes) -> None:
+    """The interval of a nearly empty cell must not flatten the others."""
+    highest = max(np.nanmax(line.get_ydata()) for line in axes.lines)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 * highest), bottom=max(axes.get_ylim()[0], 0))

@@ -1,0 +1,82 @@
+"""Sentences, numbers and dates in the reader's language."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+from string import Formatter
+from typing import Any
+
+from babel.dates import format_date
+from babel.numbers import format_decimal
+
+from mortdb.resources import resource_text
+
+_LOCALES = {"en": "en_GB", "fr": "fr_FR"}
+
+
+class Wording(Formatter):
+    """`wording("section.key", count=3)` fills a sentence from `reports/wording/`.
+
+    Its fields take the formats: a digit (that many decimals), `1%` (a percentage), `+1%` (with its
+    sign), `p` (a p-value), `date`, `list`, and `one|many` (by the number).
+    """
+
+    def __init__(self, language: str) -> None:
+        self.language, self._locale = language, _LOCALES[language]
+        self._texts = sentences(language)
+
+    def __call__(self, key: str, /, *rows: dict[str, Any], **values: Any) -> str:
+        return self.vformat(
+            self._texts[key], (), {k: v for r in (*rows, values) for k, v in r.items()}
+        )
+
+    def finding(self, finding: dict[str, Any]) -> str:
+        """One finding of a data report, as a sentence."""
+        years = range(finding.get("first_year", 0), finding.get("last_year", 0) + 1)
+        return self(f"findings.{finding['finding']}", finding, years=years)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if value is None:
+            return "–"
+        if "|" in format_spec:
+            is_one = abs(value) < 2 if self.language == "fr" else value == 1
+            return format_spec.split("|")[not is_one]
+        if format_spec == "date":
+            day = date.fromisoformat(value) if isinstance(value, str) else value
+            return format_date(day, "long", self._locale).replace(*self._first_of_month(day), 1)
+        if format_spec == "list":
+            return _ranges(value)
+        if format_spec == "p":
+            return "< " + self.number(0.001, "3") if value < 0.001 else self.number(value, "3")
+        return self.number(value, format_spec) if format_spec else str(value)
+
+    def number(self, value: float, form: str = "0") -> str:
+        decimals = int(form.strip("+%"))
+        percent = ("\u00a0%" if self.language == "fr" else "%") if "%" in form else ""
+        value = round(value * 100 if percent else value, decimals)
+        digits = format_decimal(abs(value), ("#,##0." + "0" * decimals).rstrip("."), self._locale)
+        return ("−" if value < 0 else "+" if "+" in form and value else "") + digits + percent
+
+    def _first_of_month(self, day: date) -> tuple[str, str]:
+        return ("1 ", "1er ") if self.language == "fr" and day.day == 1 else ("", "")
+
+
+@cache
+def sentences(language: str) -> dict[str, str]:
+    sections = tomllib.loads(resource_text(f"reports/wording/{language}.toml"))
+    texts = {f"{name}.{key}": text for name, keys in sections.items() for key, text in keys.items()}
+    # French punctuation stays on the line of its word.
+    return {key: re.sub(r" (?=[:;?%»])|(?<=«) ", "\u00a0", text) for key, text in texts.items()}
+
+
+def _ranges(items: Sequence[Any]) -> str:
+    """'1996–1999, 2003'."""
+    runs: list[list[Any]] = []
+    for item in items:
+        if runs and isinstance(item, int) and item == runs[-1][-1] + 1:
+            runs[-1].append(item)
+        else:
+            runs.append([item])
+    return ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
