@@ -1,0 +1,48 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from mortdb._version import __version__
+from mortdb.cli import demo, load, models, query, studies
+from mortdb.cli.screen import prepare_streams, warn
+from mortdb.errors import MortdbError
+
+app = typer.Typer(
+    help="A mortality warehouse: from raw files to a certified, monitored table.",
+    epilog="New here? Run 'mortdb demo'.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.add_typer(load.app, name="load")
+for module in (demo, query, models, studies):
+    app.add_typer(module.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mortdb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    prepare_streams()
+    try:
+        app(arguments, prog_name="mortdb")
+    except (MortdbError, OSError) as error:
+        warn(f"Error: {error}")
+        sys.exit(1)

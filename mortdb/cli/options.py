@@ -1,0 +1,58 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import BadParameter, Option
+
+from mortdb.cli.screen import showing_progress
+
+if TYPE_CHECKING:
+    from mortdb.warehouse.database import Warehouse
+
+Db = Annotated[
+    Path | None,
+    Option("--db", metavar="PATH", help="The warehouse. Default: MORTDB_DB, else mortdb.duckdb."),
+]
+Population = Annotated[str, Option(metavar="NAME", help="The population's name in the warehouse.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
+
+
+@contextmanager
+def working_on(
+    db: Path | None, *, read_only: bool = False, create: bool = False
+) -> Iterator["Warehouse"]:
+    """The open warehouse, with progress shown. A new one is removed again after an error."""
+    from mortdb.warehouse.connection import locate, open_warehouse, require_existing
+
+    path = locate(db) if create else require_existing(locate(db))
+    is_new = not path.exists()
+    with showing_progress():
+        warehouse = open_warehouse(path, read_only=read_only)
+        try:
+            with warehouse:
+                yield warehouse
+        except BaseException:
+            if is_new:
+                path.unlink(missing_ok=True)
+            raise
+
+
+def day(text: str | None, option: str) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise BadParameter(f"write {text!r} as YYYY-MM-DD.", param_hint=option) from None
+
+
+def span(text: str | None, option: str) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]|\.\.)\s*(\d+)\s*", text)
+    if not match or int(match[1]) > int(match[2]):
+        raise BadParameter("write the first and the last, as in 55-89.", param_hint=option)
+    return int(match[1]), int(match[2])

@@ -1,0 +1,114 @@
+"""mortdb status, sql and export."""
+
+import json
+import math
+import sys
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option, Typer
+
+from mortdb.cli.options import Db, working_on
+from mortdb.cli.screen import show_table, showing_progress, warn
+
+if TYPE_CHECKING:
+    import polars as pl
+
+app = Typer()
+_SCREEN_ROWS = 500
+_STATUS = {
+    "Populations": "select * exclude (credit) from mart.populations order by population",
+    "Temperatures": """
+        select area, min(date) as first_day, max(date) as last_day, count(*) as days
+        from mart.daily_temperatures group by area order by area""",
+    "Files": """
+        select load_id, kind, name, file, rows_read, rows_rejected, in_use, is_simulated,
+            left(sha256, 12) as sha256, loaded_at as loaded_at_utc
+        from audit.files order by file_id""",
+    "Tables": "from mart.tables order by kind, table_name",
+    "Certifications": """
+        select study, version, population, certified_on, conclusion, is_simulated
+        from mart.certifications order by all""",
+    "Monitoring": "select * exclude (expected_prudent) from mart.monitoring order by all",
+    "Stored results": "select run_id, command, options, is_simulated from mart.runs order by 1",
+}
+
+
+@app.command()
+def status(db: Db = None) -> None:
+    """Say what is loaded, certified and stored."""
+    from mortdb.warehouse.connection import locate
+
+    if not locate(db).exists():
+        print(
+            f"There is no warehouse at {locate(db)} yet. 'mortdb load' or 'mortdb demo' starts one."
+        )
+        return
+    with working_on(db, read_only=True) as warehouse:
+        version = warehouse.sql("select version from meta.format").item()
+        parts = {title: warehouse.sql(query) for title, query in _STATUS.items()}
+    print(f"Warehouse {warehouse.path}, format {version}")
+    for title, rows in parts.items():
+        if rows.height:
+            print(f"\n{title}")
+            show_table(rows)
+
+
+@app.command()
+def sql(
+    query: Annotated[
+        str, Argument(metavar="QUERY", help="DuckDB SQL, or - to read it from input.")
+    ],
+    form: Annotated[
+        Literal["table", "csv", "json"], Option("--format", help="How to print.")
+    ] = "table",
+    db: Db = None,
+) -> None:
+    """Run SQL, with the models ready as table macros."""
+    from mortdb.warehouse.connection import connect, locate, only_reads
+
+    query = sys.stdin.read() if query == "-" else query
+    if is_new := not locate(db).exists():
+        warn(f"Starting a new warehouse at {locate(db)}.")
+    with showing_progress(), connect(db, read_only=not is_new and only_reads(query)) as warehouse:
+        rows = warehouse.sql(query)
+    {"table": _print_table, "csv": _print_csv, "json": _print_json}[form](rows)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write in.")], db: Db = None
+) -> None:
+    """Write Parquet files and a DuckDB file for BI tools."""
+    from mortdb.warehouse.export import BI_FILE, export
+
+    with working_on(db, read_only=True) as warehouse:
+        counts = export(warehouse, folder)
+    print(f"Exported {len(counts)} relations, {sum(counts.values()):,} rows, to {folder}.")
+    print(f"Point BI tools at {folder / BI_FILE}, or at the Parquet files beside it.")
+
+
+def _print_table(rows: "pl.DataFrame") -> None:
+    show_table(rows.head(_SCREEN_ROWS))
+    if rows.height > _SCREEN_ROWS:
+        print(f"... the first {_SCREEN_ROWS} of {rows.height:,} rows. --format csv gives them all.")
+
+
+def _print_csv(rows: "pl.DataFrame") -> None:
+    from mortdb.reporting.spreadsheets import as_csv
+
+    print(as_csv(rows), end="")
+
+
+def _print_json(rows: "pl.DataFrame") -> None:
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        if isinstance(value, float | Decimal):
+            return float(value) if math.isfinite(value) else None
+        return value
+
+    print(json.dumps(plain(rows.to_dicts()), default=str, ensure_ascii=False))

@@ -1,0 +1,71 @@
+"""What the commands print: results on standard output, progress and errors on standard error."""
+
+import io
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from mortdb.progress import listener
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_QUIET_SECONDS = 2.0
+
+
+def prepare_streams() -> None:
+    """Redirected output is UTF-8, whatever the code page of Windows."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+
+
+def warn(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A spinner on a terminal; in a log, a line every few seconds."""
+    last = time.monotonic()
+
+    def log(step: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            warn(f"{step}...")
+
+    with ExitStack() as stack:
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.text import Text
+
+            status = stack.enter_context(Console(stderr=True).status("Working"))
+            token = listener.set(lambda step: status.update(Text(step)))
+        else:
+            token = listener.set(log)
+        stack.callback(listener.reset, token)
+        yield
+
+
+def show_table(frame: "pl.DataFrame", digits: int = 6) -> None:
+    """Aligned columns, with nothing cut off."""
+
+    def text(value: object) -> str:
+        if isinstance(value, float):
+            whole = len(f"{abs(value):.0f}")
+            return f"{value:.{max(digits, min(whole + 2, 15))}g}"
+        if isinstance(value, bool):
+            return str(value).lower()
+        return "NULL" if value is None else " ".join(str(value).splitlines())
+
+    columns = []
+    for series in frame:
+        cells = [series.name, *map(text, series.to_list())]
+        width = max(map(len, cells))
+        align = str.rjust if series.dtype.is_numeric() else str.ljust
+        columns.append([align(cell, width) for cell in [cells[0], "-" * width, *cells[1:]]])
+    for row in zip(*columns, strict=True):
+        print("  ".join(row).rstrip())
