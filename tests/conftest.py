@@ -1,0 +1,116 @@
+import json
+import os
+import shutil
+import socket
+from dataclasses import dataclass
+
+# Test workers already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+import mortdb
+from mortdb.cli import main
+from mortdb.readers.source import Source
+from mortdb.warehouse.loads import load
+from mortdb.warehouse.national import hmd_job
+
+from support import HEADER, shared, write
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    phases=[Phase.explicit, Phase.generate],
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def _no_network(monkeypatch):
+    connect = socket.socket.connect
+
+    def loopback_only(self, address):
+        assert address[0] == "127.0.0.1", "a test tried to reach the network"
+        return connect(self, address)
+
+    monkeypatch.setattr(socket.socket, "connect", loopback_only)
+
+
+@pytest.fixture(scope="session")
+def blank(tmp_path_factory):
+    path = tmp_path_factory.mktemp("blank") / "blank.duckdb"
+    mortdb.connect(path).close()
+    return path
+
+
+@pytest.fixture
+def db(blank, tmp_path):
+    with mortdb.connect(shutil.copy(blank, tmp_path / "open.duckdb")) as warehouse:
+        yield warehouse
+
+
+@pytest.fixture
+def cli(blank, tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder with an empty warehouse, and checks its exit code."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MORTDB_DB", raising=False)
+    shutil.copy(blank, tmp_path / "mortdb.duckdb")
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        result = Result(stop.value.code, *capsys.readouterr())
+        assert result.code == code, result
+        return result
+
+    return run
+
+
+@pytest.fixture
+def query(cli):
+    """The rows of a query, as tuples."""
+    return lambda sql: [
+        tuple(r.values()) for r in json.loads(cli("sql", sql, "--format", "json").out)
+    ]
+
+
+@pytest.fixture
+def load_policies(cli, tmp_path):
+    def run(*rows, options=(), header=HEADER, code=0):
+        file = write(tmp_path / "policies.csv", header, *rows)
+        return cli("load", "portfolio", file, "--population", "p", *options, code=code)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def countries(tmp_path_factory):
+    """A warehouse of every real HMD population."""
+    folders = sorted(shared("data/hmd").iterdir())
+    with mortdb.connect(tmp_path_factory.mktemp("hmd") / "hmd.duckdb") as warehouse:
+        for folder in folders:
+            names = [f"{m}_{s}.txt" for m in ("Deaths", "Exposures") for s in ("1x1", "lexis")]
+            files = [Source(folder / name) for name in names if (folder / name).exists()]
+            load(warehouse, hmd_job(folder.name), files)
+        yield warehouse
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's folder. Tests that change it take a copy."""
+    folder = tmp_path_factory.mktemp("demo")
+    with pytest.raises(SystemExit, match="0"):
+        main(["demo", str(folder)])
+    return folder

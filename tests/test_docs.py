@@ -1,0 +1,39 @@
+"""Every example of the manual runs, in order, in a copy of the demo's folder."""
+
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+
+from mortdb.experience.study import parse_study
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_examples_and_links(page, demo, cli, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
+    names = {}
+    for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
+        if language == "sql":
+            assert len(cli("sql", code).out.splitlines()) > 2, code
+        elif language == "python":
+            exec(code, names)
+        elif language == "toml":
+            parse_study(tomllib.loads(code))
+            (tmp_path / re.match(r"# (\S+)", code)[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                if program == "mortdb":
+                    cli(*arguments)
+                else:
+                    assert program == "make", line
+                    assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
