@@ -12,19 +12,44 @@ from mortdb._version import __version__
 from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
-    from mortdb.models.breaks import trend_breaks
-    from mortdb.models.fitting import fit
-    from mortdb.tables.values import life_values
-    from mortdb.warehouse.connection import connect
-
-__all__ = ["MortdbError", "__version__", "connect", "fit", "life_values", "trend_breaks"]
+    from mortdb.models.breaks import trend_breaks as trend_breaks
+    from mortdb.models.capital import frailty_capital as frailty_capital
+    from mortdb.models.choice import backtest as backtest
+    from mortdb.models.choice import compare_models as compare_models
+    from mortdb.models.choice import stability as stability
+    from mortdb.models.fitting import fit as fit
+    from mortdb.models.formula import fixed as fixed
+    from mortdb.models.formula import free as free
+    from mortdb.models.trends import improvement_rates as improvement_rates
+    from mortdb.models.trends import standardised_rates as standardised_rates
+    from mortdb.tables.abatement import abate as abate
+    from mortdb.tables.abatement import abatement as abatement
+    from mortdb.tables.closure import close_table as close_table
+    from mortdb.tables.closure import closure_effects as closure_effects
+    from mortdb.tables.hoem import hoem_rates as hoem_rates
+    from mortdb.tables.values import life_values as life_values
+    from mortdb.warehouse.connection import connect as connect
 
 _HOMES = {
+    "abate": "tables.abatement",
+    "abatement": "tables.abatement",
+    "backtest": "models.choice",
+    "close_table": "tables.closure",
+    "closure_effects": "tables.closure",
+    "compare_models": "models.choice",
     "connect": "warehouse.connection",
     "fit": "models.fitting",
+    "fixed": "models.formula",
+    "frailty_capital": "models.capital",
+    "free": "models.formula",
+    "hoem_rates": "tables.hoem",
+    "improvement_rates": "models.trends",
     "life_values": "tables.values",
+    "stability": "models.choice",
+    "standardised_rates": "models.trends",
     "trend_breaks": "models.breaks",
 }
+__all__ = ["MortdbError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

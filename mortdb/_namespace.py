@@ -7,7 +7,11 @@ import polars as pl
 
 import mortdb
 
-_FUNCTIONS = [name for name in mortdb.__all__ if name[0].islower() and name != "connect"]
+_FUNCTIONS = [
+    name
+    for name in mortdb.__all__
+    if name[0].islower() and name not in ("connect", "fixed", "free")
+]
 
 
 @pl.api.register_dataframe_namespace("mortdb")

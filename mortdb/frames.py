@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 import polars as pl
@@ -13,6 +14,18 @@ U = TypeVar("U")
 Frame = pl.DataFrame | pl.LazyFrame
 Schema = Mapping[str, type[pl.DataType]]
 By = str | Sequence[str] | None
+
+
+class Tables:
+    """A result made of several tables, which shows as its summary."""
+
+    summary: Any
+
+    def __repr__(self) -> str:
+        return repr(self.summary)
+
+    def _repr_html_(self) -> str:
+        return self.summary._repr_html_()
 
 
 @dataclass(frozen=True)
@@ -33,7 +46,8 @@ class Keyed(Generic[T]):
         results = []
         for index, item in enumerate(self.items):
             try:
-                results.append(function(item))
+                with one_thread():
+                    results.append(function(item))
             except MortdbError as error:
                 label = self.label(index)
                 raise MortdbError(f"{label}: {error}" if label else str(error)) from None
@@ -45,6 +59,19 @@ class Keyed(Generic[T]):
         owners = [index for index, part in enumerate(parts) for _ in range(part.height)]
         keys = self.keys.select(pl.all().gather(pl.Series(owners, dtype=pl.UInt32)))
         return pl.concat(parts).with_columns(keys).select(*keys.columns, *schema)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """On matrices this small, numpy's and scipy's BLAS threads only get in each other's way."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def conform(rows: Any, schema: Schema) -> pl.DataFrame:
@@ -68,7 +95,7 @@ def split(
 
     The `whole` columns must identify a row within a key. Rows come back sorted on them.
     """
-    table = frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame)
+    table = collected(frame)
     keys = [key for key in usual_keys if key in table] if by is None else as_list(by)
     needed = [*keys, *whole, *numbers]
     if missing := [name for name in needed if name not in table]:
@@ -90,6 +117,11 @@ def split(
     if not keys:
         return Keyed(pl.DataFrame(), [table])
     return Keyed(table.select(keys).unique(maintain_order=True), table.partition_by(keys))
+
+
+def collected(frame: Frame) -> pl.DataFrame:
+    """As polars, also from pandas or Arrow."""
+    return frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame)
 
 
 def as_list(names: str | Iterable[str]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from mortdb._version import __version__
-from mortdb.cli import demo, load, models, query, studies
+from mortdb.cli import demo, load, models, query, shocks, studies
 from mortdb.cli.screen import prepare_streams, warn
 from mortdb.errors import MortdbError
 
@@ -20,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.add_typer(load.app, name="load")
-for module in (demo, query, models, studies):
+for module in (demo, query, models, shocks, studies):
     app.add_typer(module.app)
 
 

@@ -1,128 +1,167 @@
-"""mortdb fit, project and breaks."""
+"""mortdb fit and project."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Literal
 
-from typer import Option, Typer
+from typer import BadParameter, Option, Typer
 
-from mortdb.cli.options import Db, Population, span, working_on
-from mortdb.cli.screen import show_table, warn
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from mortdb.models.fitting import Fit
-    from mortdb.warehouse.database import Warehouse
+from mortdb.cli.options import (
+    Ages,
+    Db,
+    Level,
+    MaybeOut,
+    Population,
+    Seed,
+    Sex,
+    Years,
+    span,
+    window,
+    working_on,
+)
+from mortdb.cli.screen import show_run
 
 app = Typer()
 
-Model = Annotated[str, Option(metavar="NAME", help="lc (Poisson Lee-Carter) or lc_svd.")]
-Ages = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
-Years = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
-Sex = Annotated[str | None, Option(metavar="F|M|U", help="Default: each in turn.")]
-Clip = Annotated[int, Option(help="Cohorts given no weight at each end.")]
-Level = Annotated[float, Option(help="The intervals' level.")]
+Models = Annotated[
+    list[str] | None,
+    Option(
+        "--model",
+        metavar="NAME",
+        help="lc (the default), cbd, apc, rh, m7, plat... Several are compared.",
+    ),
+]
+Clip = Annotated[int, Option(min=0, help="Cohorts given no weight at each end.")]
+Link = Annotated[Literal["log", "logit"] | None, Option(help="Default: the model's usual one.")]
+Loss = Annotated[Literal["poisson", "least_squares"] | None, Option(help="Default: poisson.")]
+Volatility = Annotated[
+    str | None, Option(metavar="SIGMA", help="For frailty: crude, detrended or a number.")
+]
+Backtest = Annotated[
+    int | None,
+    Option(
+        min=0,
+        metavar="YEARS",
+        help="Years to predict out of sample. Default: 10 for several models.",
+    ),
+]
+Origins = Annotated[int, Option(min=1, help="The number of backtests.")]
+Method = Literal["random_walk", "arima", "trend", "line"]
 
 
 @app.command()
 def fit(
     population: Population,
-    model: Model = "lc",
+    models: Models = None,
     ages: Ages = None,
     years: Years = None,
     sex: Sex = None,
     clip: Clip = 0,
+    link: Link = None,
+    loss: Loss = None,
+    volatility: Volatility = None,
+    backtest: Backtest = None,
+    origins: Origins = 5,
+    seed: Seed = 0,
+    out: MaybeOut = None,
     db: Db = None,
 ) -> None:
-    """Fit a mortality model, and store it."""
-    options = _options(population, model, ages, years, sex, clip=clip)
+    """Fit mortality models, and store them."""
+    from mortdb.reporting.models import run_models
+
+    asked = _request(models, clip, link, loss, volatility, seed, backtest, origins)
     with working_on(db) as warehouse:
-        fitted = _fit(warehouse, options)
-        note = _store(warehouse, "fit", options, fitted, fit_rates=fitted.rates)
-    _show(fitted, fitted.summary, note)
+        run = run_models(warehouse, window(population, ages, years, sex), *asked, None, out)
+    show_run(run, out, run.tables.get("compare_models", run.tables["fit_summary"]))
 
 
 @app.command()
 def project(
     population: Population,
-    model: Model = "lc",
+    models: Models = None,
     ages: Ages = None,
     years: Years = None,
     sex: Sex = None,
     clip: Clip = 0,
+    link: Link = None,
+    loss: Loss = None,
+    volatility: Volatility = None,
     horizon: Annotated[int, Option(help="Years ahead.")] = 30,
+    period: Annotated[Method | None, Option(help="Default: random_walk; line for frailty.")] = None,
+    cohort: Annotated[Method, Option(help="How the cohort effect goes on.")] = "arima",
+    drift_years: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="The years that set the trend.")
+    ] = None,
+    jump_off: Annotated[
+        Literal["fitted", "observed"], Option(help="The rates to start from.")
+    ] = "fitted",
+    parameter_error: Annotated[
+        Literal["none", "normal", "bootstrap"] | None,
+        Option(help="Default: normal where sound, else bootstrap."),
+    ] = None,
+    draws: Annotated[int, Option(help="Sets of parameters.")] = 200,
+    paths: Annotated[int, Option(help="Futures for each set.")] = 20,
+    closure: Annotated[
+        str, Option(metavar="NAME", help="kannisto, coale_kisker, denuit_goderniaux or frozen.")
+    ] = "kannisto",
+    value_ages: Annotated[
+        list[int] | None, Option("--value-age", metavar="AGE", help="Default: 55, 65, 75, 85.")
+    ] = None,
+    interest: Annotated[float, Option(help="For annuities, such as 0.02.")] = 0.0,
     level: Level = 0.95,
+    name: Annotated[
+        str | None, Option(metavar="TABLE", help="The name to store the table under.")
+    ] = None,
+    backtest: Backtest = None,
+    origins: Origins = 5,
+    seed: Seed = 0,
+    out: MaybeOut = None,
     db: Db = None,
 ) -> None:
-    """Project a model's rates, and store them."""
-    options = _options(population, model, ages, years, sex, clip=clip, horizon=horizon, level=level)
+    """Project mortality, and store it as a table."""
+    from mortdb.reporting.models import run_models
+
+    projecting = {
+        "horizon": horizon,
+        "period": period,
+        "cohort": cohort,
+        "drift_years": span(drift_years, "--drift-years"),
+        "jump_off": jump_off,
+        "parameter_error": parameter_error,
+        "draws": draws,
+        "paths": paths,
+        "closure": closure,
+        "value_ages": value_ages,
+        "interest": interest,
+        "level": level,
+    }
+    asked = _request(models, clip, link, loss, volatility, seed, backtest, origins)
     with working_on(db) as warehouse:
-        fitted = _fit(warehouse, options)
-        future = fitted.project(horizon, level=level)
-        tables = {"project_indices": future.indices, "project_rates": future.rates}
-        note = _store(warehouse, "project", options, fitted, **tables)
-    _show(fitted, future.indices.filter(year=future.indices["year"].max()), note)
+        run = run_models(
+            warehouse, window(population, ages, years, sex), *asked, projecting, out, name
+        )
+    show_run(run, out, run.tables["project_values"].filter(age=run.details["shown_age"]))
+    for table in run.details["tables"]:
+        print(f"The projection is in mart.table_rates as {table}.")
+    if len(run.details["tables"]) < len(run.details["titles"]):
+        print("A fit that did not converge is not stored as a table.")
 
 
-@app.command()
-def breaks(
-    population: Population,
-    model: Model = "lc_svd",
-    ages: Ages = None,
-    years: Years = None,
-    sex: Sex = None,
-    count: Annotated[int | None, Option("--breaks", help="How many. Default: by BIC.")] = None,
-    trim: Annotated[float, Option(help="The shortest segment, as a share.")] = 0.15,
-    level: Level = 0.95,
-    db: Db = None,
-) -> None:
-    """Date the breaks in a model's period index, and store them."""
-    from mortdb.models.breaks import trend_breaks
-
-    options = _options(population, model, ages, years, sex, breaks=count, trim=trim, level=level)
-    with working_on(db) as warehouse:
-        fitted = _fit(warehouse, options)
-        kappa = fitted.parameters.filter(parameter="kappa")
-        found = trend_breaks(kappa, breaks=count, trim=trim, level=level)
-        note = _store(warehouse, "breaks", options, fitted, trend_breaks=found)
-    _show(fitted, found, note)
-
-
-def _options(
-    population: str, model: str, ages: str | None, years: str | None, sex: str | None, **others: Any
-) -> dict[str, Any]:
-    window = {"ages": span(ages, "--ages"), "years": span(years, "--years"), "sex": sex}
-    return {"population": population, "model": model, **window, **others}
-
-
-def _fit(warehouse: "Warehouse", options: dict[str, Any]) -> "Fit":
-    from mortdb.models.fitting import fit
-    from mortdb.warehouse.queries import squares
-
-    cells = squares(warehouse, *(options[key] for key in ("population", "ages", "years", "sex")))
-    return fit(cells, options["model"], clip=options.get("clip", 0))
-
-
-def _store(
-    warehouse: "Warehouse",
-    command: str,
-    options: dict[str, Any],
-    fitted: "Fit",
-    **tables: "pl.DataFrame",
-) -> str:
-    from mortdb.warehouse.database import transaction
-    from mortdb.warehouse.queries import source
-    from mortdb.warehouse.results import store_run
-
-    tables = {"fit_summary": fitted.summary, "fit_parameters": fitted.parameters, **tables}
-    data = source(warehouse, options["population"])
-    with transaction(warehouse):
-        run_id = store_run(warehouse, command, options, [data], tables)
-    names = ", ".join(f"results.{name}" for name in tables)
-    return f"Stored as run {run_id} in {names}.{' The data is simulated.' * data['simulated']}"
-
-
-def _show(fitted: "Fit", rows: "pl.DataFrame", note: str) -> None:
-    show_table(rows.select(c.name for c in rows if c.null_count() < len(c) or not len(c)))
-    print(note)
-    for sex in fitted.summary.filter(converged=False)["sex"]:
-        warn(f"Warning: the fit for sex {sex} did not converge. Do not rely on its figures.")
+def _request(
+    models: list[str] | None,
+    clip: int,
+    link: str | None,
+    loss: str | None,
+    volatility: str | None,
+    seed: int,
+    backtest: int | None,
+    origins: int,
+) -> tuple[list[str], dict[str, Any], dict[str, Any] | None]:
+    names = [name.strip() for text in models or ["lc"] for name in text.split(",")]
+    try:
+        sigma = volatility if volatility in (None, "crude", "detrended") else float(str(volatility))
+    except ValueError:
+        raise BadParameter(
+            "write crude, detrended, or a number.", param_hint="--volatility"
+        ) from None
+    horizon = 10 * (len(names) > 1) if backtest is None else backtest
+    fitting = {"clip": clip, "link": link, "loss": loss, "volatility": sigma, "seed": seed}
+    return names, fitting, {"horizon": horizon, "origins": origins} if horizon else None

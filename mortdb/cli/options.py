@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
@@ -19,6 +19,12 @@ Db = Annotated[
     Option("--db", metavar="PATH", help="The warehouse. Default: MORTDB_DB, else mortdb.duckdb."),
 ]
 Population = Annotated[str, Option(metavar="NAME", help="The population's name in the warehouse.")]
+Ages = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
+Years = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
+Sex = Annotated[str | None, Option(metavar="F|M|U", help="Default: each in turn.")]
+Level = Annotated[float, Option(help="The intervals' level.")]
+Seed = Annotated[int, Option(min=0, help="For whatever is random.")]
+MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Also write a report in this folder.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
 
 
@@ -56,3 +62,8 @@ def span(text: str | None, option: str) -> tuple[int, int] | None:
     if not match or int(match[1]) > int(match[2]):
         raise BadParameter("write the first and the last, as in 55-89.", param_hint=option)
     return int(match[1]), int(match[2])
+
+
+def window(population: str, ages: str | None, years: str | None, sex: str | None) -> dict[str, Any]:
+    spans = {"ages": span(ages, "--ages"), "years": span(years, "--years")}
+    return {"population": population, **spans, "sex": sex}

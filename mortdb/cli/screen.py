@@ -5,12 +5,15 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mortdb.progress import listener
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from mortdb.reporting.runs import Run
 
 _QUIET_SECONDS = 2.0
 
@@ -69,3 +72,20 @@ def show_table(frame: "pl.DataFrame", digits: int = 6) -> None:
         columns.append([align(cell, width) for cell in [cells[0], "-" * width, *cells[1:]]])
     for row in zip(*columns, strict=True):
         print("  ".join(row).rstrip())
+
+
+def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
+    """The tables without their empty columns, then their notes, then where everything went."""
+    for rows in tables:
+        kept = [c.name for c in rows if c.null_count() < len(c) or not len(c)]
+        show_table(rows.select(kept).drop("population", "note", strict=False))
+        print()
+    for rows in (rows.drop_nulls("note") for rows in run.tables.values() if "note" in rows):
+        for row in rows.to_dicts():
+            print(
+                f"Note ({', '.join(row[k] for k in ('sex', 'model') if row.get(k))}): {row['note']}"
+            )
+    label = " The data is simulated." * run.simulated
+    print(f"Stored as run {run.run_id} in the schema results: {', '.join(run.tables)}.{label}")
+    if folder:
+        print(f"Report: {folder / f'{run.command}.html'}")

@@ -1,19 +1,20 @@
-"""The Poisson likelihood of any age-period-cohort formula, and its derivatives.
+"""The loss of any age-period-cohort formula, and its derivatives.
 
 Two vectors on one axis meet only level by level, and two on different axes meet in one cell for
 each pair of levels. The information matrix is therefore filled directly, with no design matrix.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.linalg import null_space
 
 from mortdb.arrays import Floats, Ints, Mask
 from mortdb.models.formula import Fixed, Formula, Free, Values
+from mortdb.models.losses import Loss
 from mortdb.models.surface import Surface
-from mortdb.stats import poisson
 from mortdb.stats.newton import Derivatives, Minimum, minimise, newton_step
 
 
@@ -34,7 +35,7 @@ class Problem:
     blocks: dict[str, Block]
     constraints: Floats
     offset: Floats
-    link: poisson.Link
+    loss: Loss
     deaths: Floats
     exposure: Floats
     weights: Floats
@@ -45,9 +46,6 @@ class Problem:
 
     def solve(self, start: Floats, most_steps: int = 200) -> Minimum:
         return minimise(self.objective, self.derivatives, start, self.constraints, most_steps)
-
-    def with_deaths(self, deaths: Floats) -> "Problem":
-        return replace(self, deaths=deaths)
 
     def values(self, point: Floats) -> Values:
         """The parameters by name, over all the levels of their axes."""
@@ -76,27 +74,30 @@ class Problem:
 
     def objective(self, point: Floats) -> float:
         with np.errstate(all="ignore"):
-            expected = self.exposure * self.link.rate(self.predictor(point))
-            return poisson.deviance(self.deaths, expected, self.weights) / 2
+            losses = self.loss.values(self.predictor(point), self.deaths, self.exposure)
+            return float(self.weights @ losses)
 
     def derivatives(self, point: Floats) -> Derivatives:
-        eta = self.predictor(point)
-        rates = np.maximum(self.link.rate(eta), np.finfo(float).tiny)
-        elasticity, expected = self.link.slope(eta, rates) / rates, self.exposure * rates
-        pull = self.weights * elasticity * (expected - self.deaths)
-        slopes = self.slopes(point)
+        """The gradient; the curvature with the products' cross terms, then the one without."""
+        pull, curvature = self.loss.derivatives(self.predictor(point), self.deaths, self.exposure)
+        pull, slopes = self.weights * pull, self.slopes(point)
 
         def curvatures() -> Iterator[Floats]:
-            information = self.information(slopes, self.weights * elasticity**2 * expected)
-            observed = information.copy()
-            for block in self.blocks.values():
-                if block.partner:
-                    other = self.blocks[block.partner]
+            information = self.information(slopes, self.weights * curvature)
+            if products := [block for block in self.blocks.values() if block.partner]:
+                observed = information.copy()
+                for block in products:
+                    other = self.blocks[str(block.partner)]
                     observed[block.cell_places, other.cell_places] += pull * block.loading
-            yield observed
+                yield observed
             yield information
 
         return self.gradient(slopes, pull), curvatures()
+
+    def covariance(self, point: Floats) -> Floats | None:
+        """The inverse information within the constraints; None if they leave it singular."""
+        *_, information = self.derivatives(point)[1]
+        return newton_step(-np.eye(self.size), information, self.constraints)
 
     def gradient(self, slopes: dict[str, Floats], pull: Floats) -> Floats:
         gradient = np.zeros(self.size)
@@ -109,8 +110,9 @@ class Problem:
         for (i, one), (j, two) in combinations_with_replacement(self.blocks.items(), 2):
             products: Floats = weights * slopes[i] * slopes[j]
             rows, columns = one.cell_places, two.cell_places
-            if one.factor.axis == two.factor.axis:
-                products = np.bincount(rows, products, self.size)[one.places]
+            if one.factor.axis == two.factor.axis or "all" in (one.factor.axis, two.factor.axis):
+                longer = max(one, two, key=lambda block: len(block.places))
+                products = np.bincount(longer.cell_places, products, self.size)[longer.places]
                 rows, columns = one.places, two.places
             matrix[rows, columns] = matrix[columns, rows] = products
         return matrix
@@ -121,7 +123,7 @@ class Problem:
         One of each product's two vectors must be held, which makes the problem linear.
         """
         counts = self.deaths + 0.5  # Only a starting value: it lets cells without deaths take part.
-        gap = self.predictor(point) - self.link.predictor(counts / self.exposure)
+        gap = self.predictor(point) - self.loss.link.predictor(counts / self.exposure)
         slopes, weights = self.slopes(point), self.weights * counts
         moving = np.concatenate([b.places for name, b in self.blocks.items() if name not in held])
         constraints = self.constraints[:, moving]
@@ -136,7 +138,7 @@ class Problem:
         return moved
 
 
-def prepare(formula: Formula, surface: Surface, link: poisson.Link) -> Problem:
+def prepare(formula: Formula, surface: Surface, loss: Loss) -> Problem:
     used = surface.used
     blocks, size, offset = {}, 0, np.zeros(used.sum())
     for term in formula.terms:
@@ -159,15 +161,22 @@ def prepare(formula: Formula, surface: Surface, link: poisson.Link) -> Problem:
                 partner=next((other.name for other in pair if other is not factor), None),
             )
             size += informed.sum()
-    rows = [row for block in blocks.values() for row in _constraints(block, size)]
+    rows = [row for block in blocks.values() for row in _constraints(block, surface, size)]
     cells = surface.deaths[used], surface.exposure[used], surface.weights[used]
-    return Problem(blocks, np.reshape(rows, (-1, size)), offset, link, *cells)
+    return Problem(blocks, np.reshape(rows, (-1, size)), offset, loss, *cells)
 
 
-def _constraints(block: Block, size: int) -> Iterator[Floats]:
-    levels = np.flatnonzero(block.informed)
-    for power in range(block.factor.total is None, min(block.factor.no_trend + 1, len(levels))):
-        shape = (levels - levels.mean()) ** power
-        row = np.zeros(size)
-        row[block.places] = shape - shape.mean() if power else shape
-        yield row
+def _constraints(block: Block, surface: Surface, size: int) -> Floats:
+    factor, at = block.factor, np.flatnonzero(block.informed)
+    centred = at - at.mean()
+    powers = range(factor.total is None, min(factor.no_trend + 1, len(at)))
+    shapes = [centred**power - (power > 0) * np.mean(centred**power) for power in powers]
+    if factor.span:
+        allowed = np.array(factor.span(surface.levels(factor.axis).astype(float)))[:, at]
+        allowed /= np.linalg.norm(allowed, axis=1, keepdims=True).clip(np.finfo(float).tiny)
+        if shapes:
+            allowed = null_space(np.array(shapes) @ allowed.T).T @ allowed
+        shapes = list(null_space(allowed).T)
+    rows = np.zeros((len(shapes), size))
+    rows[:, block.places] = np.reshape(shapes, (-1, len(at)))
+    return rows

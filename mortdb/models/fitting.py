@@ -1,17 +1,20 @@
 """Fit a model to every population in a table, and answer with the same three tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Keyed, Schema, conform
+from mortdb.frames import By, Frame, Keyed, Schema, Tables, conform
 from mortdb.models.estimate import Estimate
-from mortdb.models.projection import Projection, project
-from mortdb.models.registry import MODELS
+from mortdb.models.formula import Formula
+from mortdb.models.futures import JumpOff, ParameterError
+from mortdb.models.projection import Projection, Settings, project
+from mortdb.models.registry import Options, resolve
 from mortdb.models.surface import surfaces
+from mortdb.stats.forecast import Method
 from mortdb.stats.poisson import deviance_residuals
 
 SUMMARY: Schema = {
@@ -34,6 +37,7 @@ PARAMETERS: Schema = {
     "year": pl.Int32,
     "cohort": pl.Int32,
     "value": pl.Float64,
+    "standard_error": pl.Float64,
     "converged": pl.Boolean,
 }
 RATES: Schema = {
@@ -51,7 +55,7 @@ RATES: Schema = {
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(Tables):
     """One model, fitted to each population."""
 
     model: str
@@ -60,7 +64,7 @@ class Fit:
     @cached_property
     def summary(self) -> pl.DataFrame:
         """One row for each population: convergence, deviance and information criteria."""
-        return self._estimates.stack(self._summary, SUMMARY)
+        return self._estimates.stack(lambda one: [self._labels(one) | summary_row(one)], SUMMARY)
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
@@ -72,43 +76,49 @@ class Fit:
         """One row for each age and year: the fitted rate and its deviance residual."""
         return self._estimates.stack(self._rates, RATES)
 
-    def project(self, horizon: int = 30, *, level: float = 0.95) -> Projection:
-        """Continue κ as a random walk with drift for `horizon` years."""
-        return project(self.model, self._estimates, horizon, level)
+    def project(
+        self,
+        horizon: int = 30,
+        *,
+        period: Method | None = None,
+        cohort: Method = "arima",
+        drift_years: tuple[int, int] | None = None,
+        jump_off: JumpOff = "fitted",
+        parameter_error: ParameterError | None = None,
+        draws: int = 200,
+        paths: int = 20,
+        closure: str = "kannisto",
+        value_ages: Sequence[int] | None = None,
+        interest: float = 0.0,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> Projection:
+        """Project `horizon` years, simulating `paths` futures for each of `draws` parameter sets.
 
-    def __repr__(self) -> str:
-        return repr(self.summary)
-
-    def _repr_html_(self) -> str:
-        return self.summary._repr_html_()
+        `period` and `cohort` are random_walk, arima, trend or line. `drift_years` are the years
+        that set the period trend. `jump_off` starts from the last year's fitted or observed rates.
+        """
+        ways = period, cohort, drift_years, jump_off, parameter_error, draws, paths, closure
+        settings = Settings(horizon, *ways, value_ages, interest, level, seed)
+        return project(self.model, self._estimates, settings)
 
     def _labels(self, estimate: Estimate) -> dict[str, object]:
         return {"model": self.model, "converged": estimate.converged}
 
-    def _summary(self, estimate: Estimate) -> list[dict[str, object]]:
-        used, count, loglik = (
-            estimate.surface.used,
-            estimate.parameter_count,
-            estimate.log_likelihood,
-        )
-        row = {
-            "deviance": estimate.deviance,
-            "loglik": loglik,
-            "parameters": count,
-            "aic": 2 * count - 2 * loglik,
-            "bic": np.log(used.sum()) * count - 2 * loglik,
-            "cells": int(used.sum()),
-            "cells_without_weight": int((~used).sum()),
-            "variance_explained": estimate.variance_explained,
-            "note": " ".join(estimate.notes) or None,
-        }
-        return [self._labels(estimate) | row]
-
     def _parameters(self, estimate: Estimate) -> pl.DataFrame:
+        errors = estimate.normal.standard_errors() if estimate.normal else {}
+
         def rows(name: str) -> dict[str, object]:
             axis = estimate.axes[name]
-            place: dict[str, object] = {axis: estimate.surface.levels(axis)} if axis else {}
-            return {"parameter": name, "value": estimate.values[name], **place}
+            place: dict[str, object] = (
+                {axis: estimate.surface.levels(axis)} if axis != "all" else {}
+            )
+            return {
+                "parameter": name,
+                "value": estimate.values[name],
+                "standard_error": errors.get(name),
+                **place,
+            }
 
         labels = self._labels(estimate)
         return pl.concat(conform(labels | rows(name), PARAMETERS) for name in estimate.axes)
@@ -129,13 +139,40 @@ class Fit:
         return self._labels(estimate) | {name: grid.ravel() for name, grid in grids.items()}
 
 
-def fit(cells: Frame, model: str = "lc", *, by: By = None, clip: int = 0) -> Fit:
+def summary_row(estimate: Estimate) -> dict[str, object]:
+    used, count, loglik = estimate.surface.used, estimate.parameter_count, estimate.log_likelihood
+    return {
+        "converged": estimate.converged,
+        "deviance": estimate.deviance,
+        "loglik": loglik,
+        "parameters": count,
+        "aic": 2 * count - 2 * loglik,
+        "bic": np.log(used.sum()) * count - 2 * loglik,
+        "cells": int(used.sum()),
+        "cells_without_weight": int((~used).sum()),
+        "variance_explained": estimate.variance_explained,
+        "note": " ".join(estimate.notes) or None,
+    }
+
+
+def fit(
+    cells: Frame,
+    model: str | Formula = "lc",
+    *,
+    by: By = None,
+    clip: int = 0,
+    link: str | None = None,
+    loss: str | None = None,
+    volatility: float | str | None = None,
+    seed: int = 0,
+) -> Fit:
     """Fit `model` to `cells` (age, year, deaths, exposure), separately for each key in `by`.
 
-    `by` defaults to population and sex, where present. A cell with missing deaths or no exposure
-    has no weight, and neither have the first and last `clip` cohorts.
+    `by` defaults to population and sex, where present. A column `weight` weights the cells. One
+    with missing deaths or no exposure has no weight, and neither have the first and last `clip`
+    cohorts. `link` is log or logit, and `loss` poisson or least_squares. `volatility` is for the
+    frailty model, and `seed` for models with random starting points.
     """
-    require_choice("model", model, MODELS)
-    if clip < 0:
-        raise MortdbError("clip is a number of cohorts, and cannot be negative.")
-    return Fit(model, surfaces(cells, by).map(lambda one: MODELS[model](one.clipped(clip))))
+    name, chosen = resolve(model)
+    options = Options(clip, link, loss, volatility, seed)
+    return Fit(name, surfaces(cells, by).map(lambda surface: chosen(surface, options)))

@@ -1,6 +1,6 @@
 """The predictor of an age-period-cohort model, as a sum of products of vectors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -12,6 +12,7 @@ from mortdb.models.surface import Axis, Surface
 
 # Each parameter's values along its axis, which comes last; leading axes hold simulated paths.
 Values = Mapping[str, Floats]
+Shapes = Callable[[Floats], Sequence[Floats]]
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Free:
     axis: Axis
     total: float | None
     no_trend: int
+    span: Shapes | None
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ class Formula:
 
     def predictor(self, surface: Surface, values: Values, x: Ints, t: Ints) -> Floats:
         """η at the age and year positions (x, t), which may lie after the surface's last year."""
-        at = {"age": x, "year": t, "cohort": t - x + len(surface.ages) - 1}
 
         def spread(factor: Free | Fixed) -> Floats:
+            at = surface.locate(factor.axis, x, t)
             if isinstance(factor, Free):
-                return values[factor.name][..., at[factor.axis]]
-            return _extended(factor, surface, int(at[factor.axis].max()) + 1)[at[factor.axis]]
+                return values[factor.name][..., at]
+            return _extended(factor, surface, int(at.max()) + 1)[at]
 
         eta: Floats = np.zeros(())
         for first, *others in self.terms:
@@ -76,13 +78,23 @@ class Formula:
         return eta
 
 
-def free(name: str, axis: Axis, *, total: float | None = None, no_trend: int = 0) -> Formula:
+def free(
+    name: str,
+    axis: Axis,
+    *,
+    total: float | None = None,
+    no_trend: int = 0,
+    span: Shapes | None = None,
+) -> Formula:
     """A vector of parameters, one for each age, year or cohort.
 
     `total` fixes its sum. `no_trend=1` leaves it no linear trend, and 2 no quadratic one either.
+    `span` confines it to combinations of known vectors, given as a function of the levels.
     """
     require_choice("axis", axis, get_args(Axis))
-    return Formula(((Free(name, axis, total, no_trend),),))
+    if span and (total or no_trend):
+        raise MortdbError("A vector with a span can have total=0, but no other constraint.")
+    return Formula(((Free(name, axis, total, no_trend, span),),))
 
 
 def fixed(axis: Axis, function: Callable[[Floats], Floats]) -> Formula:

@@ -1,34 +1,109 @@
-"""Fitting a formula by maximum likelihood: which cells count, and where the search starts."""
+"""Fitting a formula: which cells count, and what the optimum becomes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, listing
 from mortdb.models.engine import Problem, prepare
-from mortdb.models.estimate import Estimate
+from mortdb.models.estimate import Estimate, Normal
 from mortdb.models.formula import Formula, Values
+from mortdb.models.losses import LeastSquares, Loss
+from mortdb.models.starts import search
 from mortdb.models.surface import Axis, Surface
-from mortdb.stats.poisson import LINKS
+from mortdb.stats.newton import Minimum
 
 
-def maximise(formula: Formula, surface: Surface, link: str = "log") -> Estimate:
-    axes = {factor.name: factor.axis for factor in formula.parameters}
-    surface, notes = without_deathless_levels(surface, set(axes.values()))
-    problem = prepare(formula, surface, LINKS[link])
-    count = problem.size - len(problem.constraints)
-    require_enough_cells(surface, count)
-    best = problem.solve(_start(problem))
+def optima(formula: Formula, surface: Surface, loss: Loss, seed: int = 0) -> list[Estimate]:
+    """The distinct fits reached from the starting points, best first."""
+    surface, notes = usable_cells(surface, {factor.axis for factor in formula.parameters}, loss)
+    problem = prepare(formula, surface, loss)
+    require_enough_cells(surface, problem.size - len(problem.constraints))
 
     def rates_at(values: Values, x: Ints, t: Ints) -> Floats:
-        return problem.link.rate(formula.predictor(surface, values, x, t))
+        return loss.link.rate(formula.predictor(surface, values, x, t))
 
-    values = problem.values(best.point)
-    return Estimate(surface, values, axes, rates_at, count, best.converged, notes)
+    found = search(problem, np.random.default_rng(seed))
+    if better := [other for other in found[1:] if other.value < found[0].value - 1]:
+        lowest = 2 * min(other.value for other in better)
+        notes += (f"Another start fell to a deviance of {lowest:,.1f}, but never converged.",)
+    spans = {factor.name: factor.span for factor in formula.parameters if factor.span}
+    return [
+        replace(as_estimate(problem, surface, best, rates_at, notes), spans=spans) for best in found
+    ]
 
 
-def without_deathless_levels(surface: Surface, axes: set[Axis]) -> tuple[Surface, tuple[str, ...]]:
-    """Leave out each age, year or cohort with no death at all: its parameter would be −∞."""
+def as_estimate(
+    problem: Problem,
+    surface: Surface,
+    best: Minimum,
+    rates_at: Callable[[Values, Ints, Ints], Floats],
+    notes: tuple[str, ...],
+) -> Estimate:
+    def refit(deaths: Floats) -> Values | None:
+        again = replace(problem, deaths=deaths[surface.used]).solve(best.point, most_steps=50)
+        return problem.values(again.point) if again.converged else None
+
+    if not best.converged:
+        notes += ("It did not converge: these cells do not pin its parameters down.",)
+    return Estimate(
+        surface,
+        problem.values(best.point),
+        {name: block.factor.axis for name, block in problem.blocks.items()},
+        rates_at,
+        refit,
+        problem.size - len(problem.constraints),
+        best.converged,
+        notes,
+        normal=_normal(problem, best) if best.converged else None,
+    )
+
+
+def _normal(problem: Problem, best: Minimum) -> Normal:
+    freedom = problem.size - len(problem.constraints)
+    is_scaled = isinstance(problem.loss, LeastSquares)
+    scale = 2 * best.value / (len(problem.deaths) - freedom) if is_scaled else 1.0
+
+    @cache
+    def covariance() -> Floats:
+        inverse = problem.covariance(best.point)
+        return np.full((problem.size,) * 2, np.nan) if inverse is None else scale * inverse
+
+    def standard_errors() -> Values:
+        return problem.values(np.sqrt(np.diagonal(covariance()).clip(0)))
+
+    def draws(rng: np.random.Generator, count: int) -> list[Values] | None:
+        if np.isnan(covariance()).any():
+            return None
+        sizes, directions = np.linalg.eigh(covariance())
+        root = directions * np.sqrt(sizes.clip(0))
+        points = best.point + rng.standard_normal((count, problem.size)) @ root.T
+        # Under the normal law a draw's deviance is up by a chi-square. Along a curved valley, such
+        # as Renshaw-Haberman's, the draws leave the valley and it is up by far more.
+        rises = [2 * (problem.objective(point) - best.value) for point in points[:20]]
+        is_sound = np.mean(rises) <= scale * (1.5 * freedom + 5)
+        return [problem.values(point) for point in points] if is_sound else None
+
+    return Normal(standard_errors, draws)
+
+
+def usable_cells(
+    surface: Surface, axes: set[Axis], loss: Loss | None
+) -> tuple[Surface, tuple[str, ...]]:
+    """Leave out each age, year or cohort with no death at all: its parameter would be −∞.
+
+    Without a likelihood a cell with no death has no logarithm, and is left out too.
+    """
     notes = []
+    empty = surface.used & (surface.deaths == 0)
+    if (loss is None or isinstance(loss, LeastSquares)) and empty.any():
+        notes.append(
+            f"Left out for having no death, which raises the rates: {surface.name_cells(empty)}."
+        )
+        surface = surface.without(empty)
     for axis in sorted(axes):
         empty = (surface.totals(axis, surface.deaths) == 0) & surface.informed(axis)
         if empty.any():
@@ -46,12 +121,3 @@ def require_enough_cells(surface: Surface, parameters: int) -> None:
             f"The model has {parameters} parameters for {surface.used.sum()} usable cells. "
             "Widen the ages or the years, or choose a smaller model."
         )
-
-
-def _start(problem: Problem) -> Floats:
-    point, held = np.zeros(problem.size), set()
-    for name, block in problem.blocks.items():
-        point[block.places] = (block.factor.total or 0) / len(block.places)
-        if block.partner and block.factor.total and block.partner not in held:
-            held.add(name)
-    return problem.least_squares(point, held)

@@ -11,7 +11,7 @@ from mortdb.arrays import Floats, Ints, Mask
 from mortdb.errors import MortdbError, listing
 from mortdb.frames import By, Frame, Keyed, split
 
-Axis = Literal["age", "year", "cohort"]
+Axis = Literal["age", "year", "cohort", "all"]  # "all" has one level: a single number.
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,18 @@ class Surface:
     def levels(self, axis: Axis) -> Ints:
         if axis == "cohort":
             return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
-        return self.ages if axis == "age" else self.years
+        return {"age": self.ages, "year": self.years, "all": np.zeros(1, int)}[axis]
 
     def positions(self, axis: Axis) -> Ints:
         """Each cell's position among the levels of the axis."""
         x, t = np.mgrid[: len(self.ages), : len(self.years)]
-        return {"age": x, "year": t, "cohort": t - x + len(self.ages) - 1}[axis]
+        return self.locate(axis, x, t)
+
+    def locate(self, axis: Axis, x: Ints, t: Ints) -> Ints:
+        """The position on the axis of age position x and year position t."""
+        if axis == "cohort":
+            return t - x + len(self.ages) - 1
+        return x if axis == "age" else t if axis == "year" else np.zeros_like(x)
 
     def totals(self, axis: Axis, values: Floats | Mask) -> Floats:
         """The sum of `values` over the used cells of each level."""
@@ -59,6 +65,10 @@ class Surface:
         at = self.positions("cohort")
         return self.without((at < count) | (at > at.max() - count))
 
+    def window(self, ages: slice = slice(None), years: slice = slice(None)) -> "Surface":
+        grids = (grid[ages, years] for grid in (self.deaths, self.exposure, self.weights))
+        return Surface(self.ages[ages], self.years[years], *grids)
+
     def name_cells(self, cells: Mask) -> str:
         return listing((f"age {self.ages[x]} in {self.years[t]}" for x, t in np.argwhere(cells)), 5)
 
@@ -68,6 +78,8 @@ def surfaces(cells: Frame, by: By) -> Keyed[Surface]:
 
 
 def _surface(cells: pl.DataFrame) -> Surface:
+    if "age_width" in cells and (cells["age_width"] > 1).any():
+        raise MortdbError("Some ages are grouped. The models need single years of age and of time.")
     age, year = cells["age"].to_numpy(), cells["year"].to_numpy()
     for name, values in (("ages", age), ("years", year)):
         if len(steps := np.diff(np.unique(values))) and np.median(steps) > 1:

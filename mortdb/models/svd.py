@@ -1,5 +1,8 @@
 """Lee-Carter as first published: the leading singular vectors of the centred log rates."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from mortdb.arrays import Floats, Ints, Mask
@@ -12,6 +15,11 @@ from mortdb.models.surface import Surface
 
 def lee_carter_svd(surface: Surface) -> Estimate:
     """ln m = α + βκ by least squares; κ is then re-solved to match each year's deaths."""
+    if np.any(empty := surface.used & (surface.deaths == 0)):
+        raise MortdbError(
+            "This model takes the logarithm of each rate, but there is no death at "
+            f"{surface.name_cells(empty)}. Use the Poisson model, 'lc', which allows for that."
+        )
     ages, years = surface.informed("age"), surface.informed("year")
     count = int(2 * ages.sum() + years.sum() - 2)
     require_enough_cells(surface, max(count, 0))
@@ -42,6 +50,7 @@ def lee_carter_svd(surface: Surface) -> Estimate:
         values,
         {"alpha": "age", "beta": "age", "kappa": "year"},
         _rates_at,
+        refitter(lee_carter_svd, surface),
         count,
         converged=settled,
         variance_explained=share,
@@ -50,11 +59,6 @@ def lee_carter_svd(surface: Surface) -> Estimate:
 
 def log_rates(surface: Surface) -> Floats:
     """ln m, NaN where a cell has no weight."""
-    if np.any(empty := surface.used & (surface.deaths == 0)):
-        raise MortdbError(
-            f"This model takes the logarithm of each rate, but there is no death at "
-            f"{surface.name_cells(empty)}. Use the Poisson model, 'lc', which allows for that."
-        )
     if np.any(surface.weights[surface.used] != 1):
         raise MortdbError("This model takes weights of 0 or 1 only. Use the Poisson model, 'lc'.")
     return np.log(np.where(surface.used, surface.observed_rates, np.nan))
@@ -78,6 +82,18 @@ def first_component(matrix: Floats) -> tuple[Floats, Floats, Floats, float, bool
         raise MortdbError("The rates do not change from year to year, so β is not defined.")
     scale = u[:, 0].sum()
     return alpha, u[:, 0] / scale, s[0] * scale * vt[0], float(s[0] ** 2 / (s @ s)), bool(settled)
+
+
+def refitter(
+    model: Callable[[Surface], Estimate], surface: Surface
+) -> Callable[[Floats], Values | None]:
+    def refit(deaths: Floats) -> Values | None:
+        try:
+            return model(replace(surface, deaths=deaths).without(deaths == 0)).values
+        except MortdbError:
+            return None
+
+    return refit
 
 
 def on_levels(informed: Mask, values: Floats) -> Floats:

@@ -38,6 +38,7 @@ def write_certification(db: Warehouse, study: Study, folder: Path) -> tuple[Repo
     )
     contents = {
         **heading("certification", study, data),
+        "simulated": data["simulated"] or queries.any_simulated(db, scope.reference.values()),
         "valid_until": valid_until(scope.certified_on),
         "valid_until_if_monitored": years_after(scope.certified_on, LONGEST_YEARS),
         **certification.figures,

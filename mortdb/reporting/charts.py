@@ -1,19 +1,21 @@
 """Charts as inline SVG. A report's contents say what to draw; this module says how it looks."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import StringIO
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
+import polars as pl
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from mortdb.reporting.wording import Wording
+from mortdb.reporting.wording import Wording, sentences
+
+if TYPE_CHECKING:  # matplotlib takes a second to import, so it waits for the first chart.
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 INK, GREY, BLUE, ORANGE, GREEN, RED = (
@@ -40,6 +42,7 @@ _STYLE: Any = {
     "legend.columnspacing": 1.2,
     "lines.linewidth": 1.6,
 }
+SEX_COLOURS = {"F": RED, "M": BLUE, "U": GREEN}
 Rows = Sequence[dict[str, Any]]
 
 
@@ -54,12 +57,17 @@ class Charts(dict[str, Markup]):
     def draw(
         self, name: str, x: str, y: str, *, wide: bool = False, percent: bool = False
     ) -> Iterator[Axes]:
-        """`x` and `y` are keys of the wording's section `axes`."""
+        """`x` and `y` are labels, or their keys in the wording's section `axes`."""
+        import matplotlib
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
+
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
             figure = Figure(figsize=(9 if wide else 4.6, 3.2), layout="constrained")
             axes = figure.subplots()
-            axes.set(xlabel=self.wording(f"axes.{x}"), ylabel=self.wording(f"axes.{y}"))
+            labels = sentences(self.wording.language)
+            axes.set(xlabel=labels.get(f"axes.{x}", x), ylabel=labels.get(f"axes.{y}", y))
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
             axes.ticklabel_format(useOffset=False)
             yield axes
@@ -67,7 +75,7 @@ class Charts(dict[str, Markup]):
             if axes.get_legend_handles_labels()[0]:
                 figure.legend(loc="outside upper left", ncols=5 if wide else 2)
             text = StringIO()
-            figure.savefig(text, format="svg", transparent=True)
+            figure.savefig(text, format="svg")
         svg = text.getvalue()
         self[name] = Markup(
             re.sub(r'(?s)<metadata>.*?</metadata>|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
@@ -77,6 +85,8 @@ class Charts(dict[str, Markup]):
         return self.wording(f"legend.{key}")
 
     def _label_ticks(self, axes: Axes, percent: bool) -> None:
+        from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
         def text(value: float, _: int) -> str:
             decimals = len(f"{value * (100 if percent else 1):.8f}".rstrip("0").partition(".")[2])
             return self.wording.number(value, f"{decimals}{'%' * percent}")
@@ -86,6 +96,27 @@ class Charts(dict[str, Markup]):
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
             axes.yaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(FuncFormatter(text))
+
+
+def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: float) -> None:
+    """`value` on the plane of years and ages, blue below zero and red above."""
+    ages, years = cells["age"].to_numpy(), cells["year"].to_numpy()
+    grid = np.full((np.ptp(ages) + 1, np.ptp(years) + 1), np.nan)
+    grid[ages - ages.min(), years - years.min()] = cells[value].to_numpy()
+    extent = (years.min() - 0.5, years.max() + 0.5, ages.min() - 0.5, ages.max() + 0.5)
+    axes.patch.set(facecolor="#d9dde2")
+    image = axes.imshow(
+        grid,
+        "RdBu_r",
+        vmin=-limit,
+        vmax=limit,
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+        interpolation="none",
+    )
+    axes.grid(False)
+    axes.figure.colorbar(image, label=label, extend="both")
 
 
 def column(rows: Rows, key: str) -> Any:

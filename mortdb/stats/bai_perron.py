@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
 
 from mortdb.arrays import Floats
@@ -114,4 +113,6 @@ def _argmax_cdf(x: float, xi: float, phi: float) -> float:
 
 
 def _argmax_quantile(p: float, xi: float, phi: float) -> float:
+    from scipy.optimize import brentq
+
     return float(brentq(lambda x: _argmax_cdf(x, xi, phi) - p, -500, 500 * phi / xi**2))

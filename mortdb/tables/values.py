@@ -1,21 +1,28 @@
-"""Life expectancies and annuities, read from one-year probabilities of death."""
+"""Life tables, indicators and annuities, read from one-year probabilities of death."""
 
 import numpy as np
 import polars as pl
+from scipy.special import xlogy
 
-from mortdb.arrays import Floats
-from mortdb.errors import MortdbError, listing
-from mortdb.frames import By, Frame, Schema, split
+from mortdb.arrays import Floats, Ints
+from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.frames import By, Frame, Keyed, Schema, split
+from mortdb.tables.fractions import RULES, Rule
 
 TABLE_KEYS = ("table_name", "population", "sex", "cohort", "year")
 LIFE_VALUES: Schema = {
     "age": pl.Int32,
     "qx": pl.Float64,
+    "lx": pl.Float64,
+    "dx": pl.Float64,
     "life_expectancy": pl.Float64,
     "curtate_life_expectancy": pl.Float64,
+    "median_age": pl.Float64,
+    "entropy": pl.Float64,
     "annuity_in_arrears": pl.Float64,
     "annuity_in_advance": pl.Float64,
 }
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def discounted_sums(payments: Floats, q: Floats, interest: float = 0.0) -> Floats:
@@ -37,41 +44,93 @@ def life_expectancies(q: Floats) -> Floats:
     return discounted_sums(1 - q / 2, q)
 
 
-def life_values(
-    rates: Frame, *, by: By = None, interest: float = 0.0, until_age: int | None = None
-) -> pl.DataFrame:
-    """Life expectancies, and annuities of 1 a year, at each age of `rates` (age, qx).
-
-    Each table, sex and cohort (or year) is valued on its own, and must end with qx = 1. With
-    `until_age` the values are temporary: nothing is counted after that birthday.
-    """
+def check_interest(interest: float) -> None:
     if not -0.5 < interest < 0.5:
         raise MortdbError(f"An interest rate of {interest} is not plausible. Write 0.02 for 2%.")
-    groups = split(rates, by, whole=["age"], numbers=["qx"], usual_keys=TABLE_KEYS)
-    return groups.stack(lambda rows: _values(rows, interest, until_age), LIFE_VALUES)
 
 
-def _values(rows: pl.DataFrame, interest: float, until_age: int | None) -> dict[str, object]:
-    rows = rows.drop_nulls("qx")
-    if until_age is not None:
-        rows = rows.filter(pl.col("age") < until_age)
-    if rows.is_empty():
-        return {}
+def tables(rates: Frame, by: By) -> Keyed[pl.DataFrame]:
+    return split(rates, by, whole=["age"], numbers=["qx"], usual_keys=TABLE_KEYS)
+
+
+def checked_rates(rows: pl.DataFrame) -> tuple[Ints, Floats]:
     ages, q = rows["age"].to_numpy(), rows["qx"].to_numpy()
     if gaps := sorted(set(range(ages[0], ages[-1])) - set(ages)):
-        raise MortdbError(f"There is no qx at age {listing(gaps)}. Give one for every age.")
+        raise MortdbError(f"There is no qx at age {listing(gaps)}. Give one for every single age.")
     if len(wrong := ages[(q < 0) | (q > 1)]):
         raise MortdbError(f"qx is not between 0 and 1 at age {listing(wrong)}.")
-    if q[-1] < 1 and ages[-1] + 1 != until_age:
-        raise MortdbError(
-            f"The rates stop at age {ages[-1]} with qx below 1, so later years of life would be "
-            f"lost. Use the whole table, or set until_age to {ages[-1] + 1} for temporary values."
-        )
+    return ages, q
+
+
+def life_values(
+    rates: Frame,
+    *,
+    by: By = None,
+    interest: float = 0.0,
+    until_age: int | None = None,
+    frequency: int = 1,
+    rule: str = "uniform",
+) -> pl.DataFrame:
+    """The life table, its indicators and annuities of 1 a year, at each age of `rates` (age, qx).
+
+    Each table, sex and cohort (or year) is valued on its own, and must end with qx = 1. With
+    `until_age` the values are temporary: nothing is counted after that birthday. Annuities are paid
+    in `frequency` instalments a year, and `rule` spreads the deaths within a year of age.
+    """
+    check_interest(interest)
+    require_choice("rule", rule, RULES)
+    if not 1 <= frequency <= 366:
+        raise MortdbError("frequency is the number of payments a year, from 1 to 366.")
+
+    def values(rows: pl.DataFrame) -> dict[str, object]:
+        rows = rows.drop_nulls("qx").filter(until_age is None or pl.col("age") < until_age)
+        if rows.is_empty():
+            return {}
+        ages, q = checked_rates(rows)
+        if q[-1] < 1 and ages[-1] + 1 != until_age:
+            raise MortdbError(
+                f"The rates stop at age {ages[-1]} with qx below 1, so later years of life would "
+                f"be lost. Close the table, or set until_age to {ages[-1] + 1}."
+            )
+        return _indicators(ages, q, RULES[rule]) | _annuities(q, interest, frequency, RULES[rule])
+
+    return tables(rates, by).stack(values, LIFE_VALUES)
+
+
+def _annuities(q: Floats, interest: float, frequency: int, rule: Rule) -> dict[str, object]:
+    dates = np.arange(1, frequency + 1) / frequency
+    instalments = rule.survival(q[:, None], dates) * (1 + interest) ** -dates / frequency
+    in_advance = 1 / frequency + instalments[:, :-1].sum(axis=1)
+    return {
+        "annuity_in_arrears": discounted_sums(instalments.sum(axis=1), q, interest),
+        "annuity_in_advance": discounted_sums(in_advance, q, interest),
+    }
+
+
+def _indicators(ages: Ints, q: Floats, rule: Rule) -> dict[str, object]:
+    alive = np.cumprod(np.r_[1, 1 - q])
+    life = discounted_sums(rule.years_lived(q), q)
+    # Keyfitz's entropy is −∫ S ln S / ∫ S: this year's part, then the survivors' later years.
+    within = rule.survival(q[:, None], (_NODES + 1) / 2)
+    lost = -xlogy(within, within) @ _WEIGHTS / 2 - xlogy(1 - q, 1 - q) * np.r_[life[1:], 0]
     return {
         "age": ages,
         "qx": q,
-        "life_expectancy": life_expectancies(q),
+        "lx": 100_000 * alive[:-1],
+        "dx": -100_000 * np.diff(alive),
+        "life_expectancy": life,
         "curtate_life_expectancy": annuities_in_arrears(q),
-        "annuity_in_arrears": annuities_in_arrears(q, interest),
-        "annuity_in_advance": discounted_sums(np.ones_like(q), q, interest),
+        "median_age": ages[0] + _median(alive, q, rule),
+        "entropy": discounted_sums(lost, q) / np.where(life > 0, life, np.nan),
     }
+
+
+def _median(alive: Floats, q: Floats, rule: Rule) -> Floats:
+    """For each age, the time from the first age until half of its lives have died."""
+    year = np.searchsorted(-alive, -alive[:-1] / 2).clip(1, len(q)) - 1
+    low, high = np.zeros(len(q)), np.ones(len(q))
+    for _ in range(30):
+        middle = (low + high) / 2
+        is_early = alive[year] * rule.survival(q[year], middle) > alive[:-1] / 2
+        low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+    return np.where((alive[-1] <= alive[:-1] / 2) & (alive[:-1] > 0), year + high, np.nan)

@@ -18,8 +18,8 @@ from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from mortdb.errors import MortdbError
 from mortdb.frames import Schema, conform
-from mortdb.models import breaks, fitting, projection
-from mortdb.tables import values
+from mortdb.models import breaks, capital, choice, fitting, projection, trends
+from mortdb.tables import abatement, closure, hoem, values
 from mortdb.warehouse.database import Warehouse, literal, quoted
 
 _SQL_TYPES = {
@@ -56,14 +56,33 @@ class TableFunction:
 
 
 _FIT, _PROJECT = (fitting.fit,), (fitting.fit, fitting.Fit.project)
+_SINGLE_TABLES: list[tuple[Callable[..., pl.DataFrame], Schema, Schema]] = [
+    (choice.backtest, _KEYS, choice.BACKTEST),
+    (choice.stability, _KEYS, choice.STABILITY),
+    (choice.compare_models, _KEYS, choice.COMPARISON),
+    (capital.frailty_capital, _KEYS, capital.CAPITAL),
+    (trends.standardised_rates, _KEYS, trends.STANDARDISED),
+    (trends.improvement_rates, _KEYS, trends.IMPROVEMENT),
+    (breaks.trend_breaks, _KEYS, breaks.BREAKS),
+    (hoem.hoem_rates, {**_KEYS, "cohort": pl.Int32, "year": pl.Int32}, hoem.HOEM),
+    (values.life_values, _TABLE_KEYS, values.LIFE_VALUES),
+    (closure.close_table, _TABLE_KEYS, closure.CLOSED),
+    (closure.closure_effects, _TABLE_KEYS, closure.EFFECTS),
+    (abatement.abate, _TABLE_KEYS, abatement.ABATED),
+    (abatement.abatement, _KEYS, abatement.FACTORS),
+]
 FUNCTIONS = {
     "fit_summary": TableFunction(_FIT, {**_KEYS, **fitting.SUMMARY}, "summary"),
     "fit_parameters": TableFunction(_FIT, {**_KEYS, **fitting.PARAMETERS}, "parameters"),
     "fit_rates": TableFunction(_FIT, {**_KEYS, **fitting.RATES}, "rates"),
-    "project_indices": TableFunction(_PROJECT, {**_KEYS, **projection.INDICES}, "indices"),
-    "project_rates": TableFunction(_PROJECT, {**_KEYS, **projection.RATES}, "rates"),
-    "trend_breaks": TableFunction([breaks.trend_breaks], {**_KEYS, **breaks.BREAKS}),
-    "life_values": TableFunction([values.life_values], {**_TABLE_KEYS, **values.LIFE_VALUES}),
+    **{
+        f"project_{table}": TableFunction(_PROJECT, {**_KEYS, **columns}, table)
+        for table, columns in projection.SCHEMAS.items()
+    },
+    **{
+        function.__name__: TableFunction([function], {**keys, **columns})
+        for function, keys, columns in _SINGLE_TABLES
+    },
 }
 
 
@@ -117,12 +136,12 @@ def _options(step: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def _default(option: inspect.Parameter) -> str:
-    if option.default is option.empty:
-        return ""
-    text = (
-        literal(option.default) if isinstance(option.default, str) else json.dumps(option.default)
-    )
-    return f" := {text}"
+    def as_sql(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(as_sql, value))}]"
+        return literal(value) if isinstance(value, str) else json.dumps(value)
+
+    return "" if option.default is option.empty else f" := {as_sql(option.default)}"
 
 
 def _typed(option: inspect.Parameter, value: Any) -> Any:

@@ -1,6 +1,6 @@
 """Reading populations and tables by name, with a helpful error for a wrong one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import polars as pl
@@ -79,3 +79,9 @@ def tables_by_sex(db: Warehouse, names: Mapping[Any, str]) -> pl.DataFrame:
             f"The reference has no rates for sex {listing(names)}. Name a table for it."
         )
     return pl.concat(parts)
+
+
+def any_simulated(db: Warehouse, tables: Iterable[str]) -> bool:
+    return bool(
+        db.sql("from mart.tables where is_simulated and table_name in ?", [[*tables]]).height
+    )

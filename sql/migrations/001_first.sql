@@ -163,7 +163,8 @@ create table results.fit_summary (
 
 create table results.fit_parameters (
     run_id integer not null, population varchar, sex varchar, model varchar, parameter varchar,
-    age integer, year integer, cohort integer, value double, converged boolean
+    age integer, year integer, cohort integer, value double, standard_error double,
+    converged boolean
 );
 
 create table results.fit_rates (
@@ -172,14 +173,34 @@ create table results.fit_rates (
     residual double, converged boolean
 );
 
+create table results.compare_models (
+    run_id integer not null, population varchar, sex varchar, model varchar, converged boolean,
+    cells integer, parameters integer, deviance double, aic double, bic double, bic_rank integer,
+    bias double, error double, coverage double, life_expectancy_error double, instability double,
+    error_rank integer, note varchar
+);
+
+create table results.project_summary (
+    run_id integer not null, population varchar, sex varchar, model varchar, converged boolean,
+    period varchar, cohort varchar, jump_off varchar, parameter_error varchar, closure varchar,
+    first_drift_year integer, last_drift_year integer, horizon integer, simulations integer,
+    seed bigint, level double, interest double, note varchar
+);
+
 create table results.project_indices (
     run_id integer not null, population varchar, sex varchar, model varchar, parameter varchar,
-    year integer, value double, lower double, upper double, converged boolean
+    year integer, cohort integer, value double, lower double, upper double, converged boolean
 );
 
 create table results.project_rates (
     run_id integer not null, population varchar, sex varchar, model varchar, age integer,
     year integer, rate double, lower double, upper double, converged boolean
+);
+
+create table results.project_values (
+    run_id integer not null, population varchar, sex varchar, model varchar, measure varchar,
+    age integer, year integer, until_age integer, value double, lower double, upper double,
+    converged boolean
 );
 
 create table results.trend_breaks (

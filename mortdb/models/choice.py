@@ -1,0 +1,274 @@
+"""Choosing a model: rolling backtests, stability across windows, and one comparison table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mortdb.arrays import Floats
+from mortdb.errors import MortdbError
+from mortdb.frames import By, Frame, Schema, conform
+from mortdb.models.estimate import Estimate
+from mortdb.models.fitting import summary_row
+from mortdb.models.formula import Formula
+from mortdb.models.futures import JumpOff, parameter_draws, plan
+from mortdb.models.registry import Model, Options, resolve
+from mortdb.models.surface import Surface, surfaces
+from mortdb.progress import announce
+from mortdb.stats.forecast import Method
+from mortdb.stats.poisson import deviance
+from mortdb.tables.values import life_expectancies
+
+_DRAWS, _PATHS, _FEWEST_YEARS, _STABILITY_HORIZON = 40, 25, 10, 10
+BACKTEST: Schema = {
+    "model": pl.String,
+    **dict.fromkeys(["origin", "year", "years_ahead", "cells"], pl.Int32),
+    **dict.fromkeys(["bias", "error", "deviance", "coverage", "life_expectancy_error"], pl.Float64),
+    "life_expectancy_covered": pl.Boolean,
+    "converged": pl.Boolean,
+}
+STABILITY: Schema = {
+    "model": pl.String,
+    "subset": pl.String,
+    **dict.fromkeys(["first_age", "last_age", "first_year", "last_year"], pl.Int32),
+    "fitted_change": pl.Float64,
+    "projected_change": pl.Float64,
+    "converged": pl.Boolean,
+}
+COMPARISON: Schema = {
+    "model": pl.String,
+    "converged": pl.Boolean,
+    "cells": pl.Int32,
+    "parameters": pl.Int32,
+    **dict.fromkeys(["deviance", "aic", "bic"], pl.Float64),
+    "bic_rank": pl.Int32,
+    **dict.fromkeys(
+        ["bias", "error", "coverage", "life_expectancy_error", "instability"], pl.Float64
+    ),
+    "error_rank": pl.Int32,
+    "note": pl.String,
+}
+
+
+def backtest(
+    cells: Frame,
+    model: str | Formula = "lc",
+    *,
+    by: By = None,
+    horizon: int = 10,
+    origins: int = 5,
+    clip: int = 0,
+    link: str | None = None,
+    period: Method | None = None,
+    jump_off: JumpOff = "fitted",
+    level: float = 0.95,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """Fit up to each of the last `origins` years that leave `horizon` years to predict.
+
+    One row for each origin and year ahead. `bias` and `error` are the predicted less the actual
+    deaths, summed signed and unsigned over the ages, as shares of the actual ones. `coverage` is
+    the share of ages whose deaths fall in their prediction interval, Poisson noise included. The
+    life expectancy is the partial one over the fitted ages.
+    """
+    name, chosen = resolve(model)
+    options = Options(clip, link, seed=seed)
+
+    def rows(surface: Surface) -> pl.DataFrame:
+        found = _backtest(
+            surface, chosen, options, horizon, origins, level, period=period, jump_off=jump_off
+        )
+        return found.with_columns(model=pl.lit(name))
+
+    return surfaces(cells, by).stack(rows, BACKTEST)
+
+
+def stability(
+    cells: Frame,
+    model: str | Formula = "lc",
+    *,
+    by: By = None,
+    clip: int = 0,
+    link: str | None = None,
+) -> pl.DataFrame:
+    """Refit without the youngest, the oldest, the earliest and the latest quarter of the cells.
+
+    The changes are root mean squares of log rates, on the ages that both fits have: over the fitted
+    years that they share, and ten years after the last year of all.
+    """
+    name, chosen = resolve(model)
+    return surfaces(cells, by).stack(
+        lambda surface: [
+            {"model": name} | row for row in _stability(surface, chosen, Options(clip, link))
+        ],
+        STABILITY,
+    )
+
+
+def compare_models(
+    cells: Frame,
+    models: Sequence[str | Formula] = ("lc", "cbd", "apc", "m7", "plat"),
+    *,
+    by: By = None,
+    horizon: int = 10,
+    origins: int = 5,
+    clip: int = 3,
+    link: str | None = None,
+    loss: str | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """One row for each model: its fit, its mean backtest, and its largest projected change.
+
+    Only converged fits on the same number of cells are ranked by BIC. A model that cannot be
+    fitted or tested keeps its row, with the reason.
+    """
+    chosen = [resolve(model) for model in ([models] if isinstance(models, str) else models)]
+    options = Options(clip, link, loss, seed=seed)
+    if not chosen:
+        raise MortdbError("Name at least one model.")
+
+    def row(surface: Surface, name: str, model: Model) -> dict[str, Any]:
+        announce(f"Comparing {name}")
+        found: dict[str, Any] = {"model": name}
+        try:
+            found |= summary_row(model(surface, options))
+            tests = _backtest(surface, model, options, horizon, origins, level)
+            found |= tests.select(
+                pl.mean("bias", "error", "coverage"), pl.col("life_expectancy_error").abs().mean()
+            ).row(0, named=True)
+            windows = _stability(surface, model, options)
+            found["instability"] = float(np.max([window["projected_change"] for window in windows]))
+            if not (tests["converged"].all() and all(window["converged"] for window in windows)):
+                raise MortdbError("Some of its refits did not converge.")
+        except MortdbError as error:
+            found["note"] = " ".join(filter(None, [found.get("note"), str(error)]))
+        return found
+
+    def rows(surface: Surface) -> pl.DataFrame:
+        table = conform([row(surface, name, model) for name, model in chosen], COMPARISON)
+        is_comparable = pl.col("converged") & (pl.col("cells") == pl.max("cells"))
+        return table.with_columns(
+            bic_rank=pl.when(is_comparable).then("bic").rank("min"),
+            error_rank=pl.when("converged").then("error").rank("min"),
+        )
+
+    return surfaces(cells, by).stack(rows, COMPARISON)
+
+
+def _backtest(
+    surface: Surface,
+    model: Model,
+    options: Options,
+    horizon: int,
+    origins: int,
+    level: float,
+    **ways: Any,
+) -> pl.DataFrame:
+    last = len(surface.years) - horizon
+    if not (min(horizon, origins) >= 1 and 0 < level < 1):
+        raise MortdbError("horizon and origins must be 1 or more, and level between 0 and 1.")
+    if last - origins + 1 < _FEWEST_YEARS:
+        raise MortdbError(
+            f"A backtest of {horizon} years from {origins} origins needs "
+            f"{horizon + origins - 1 + _FEWEST_YEARS} years, and there are {len(surface.years)}. "
+            "Shorten horizon or origins."
+        )
+    rng, rows = np.random.default_rng(options.seed), []
+    for known in range(last - origins + 1, last + 1):
+        estimate = model(surface.window(years=slice(known)), options)
+        futures = plan(estimate, **ways)
+        x, t = np.arange(len(surface.ages)), known + np.arange(horizon)[:, None]
+        central = futures.rates(futures.extend(estimate.values, horizon), x, t)[0]
+        draws = [*parameter_draws(estimate, None, _DRAWS, rng)[1]] or [estimate.values]
+        paths = np.concatenate(
+            [futures.rates(futures.extend(v, horizon, _PATHS, rng), x, t) for v in draws]
+        )
+        for step in range(horizon):
+            ages = surface.used[:, known + step] & np.isfinite(central[step])
+            deaths, exposure = (
+                grid[ages, known + step] for grid in (surface.deaths, surface.exposure)
+            )
+            if deaths.sum():
+                place = {
+                    "origin": surface.years[known - 1],
+                    "year": surface.years[known + step],
+                    "years_ahead": step + 1,
+                }
+                scores = _scores(
+                    deaths, exposure, central[step, ages], paths[:, step, ages], level, rng
+                )
+                rows.append(place | scores | {"converged": estimate.converged})
+    return conform(rows, BACKTEST)
+
+
+def _scores(
+    deaths: Floats,
+    exposure: Floats,
+    central: Floats,
+    paths: Floats,
+    level: float,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    def life(rates: Floats) -> Floats:
+        return life_expectancies(-np.expm1(-rates))[..., 0]
+
+    def is_covered(actual: Floats, simulated: Floats) -> Floats:
+        low, high = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return (low <= actual) & (actual <= high)
+
+    predicted = exposure * central
+    simulated = rng.poisson(exposure * np.fmin(paths, 1e3))
+    return {
+        "cells": len(deaths),
+        "bias": predicted.sum() / deaths.sum() - 1,
+        "error": np.abs(predicted - deaths).sum() / deaths.sum(),
+        "deviance": deviance(deaths, predicted),
+        "coverage": is_covered(deaths, simulated).mean(),
+        "life_expectancy_error": float(life(central) - life(deaths / exposure)),
+        "life_expectancy_covered": bool(
+            is_covered(life(deaths / exposure), life(simulated / exposure))
+        ),
+    }
+
+
+def _stability(surface: Surface, model: Model, options: Options) -> list[dict[str, Any]]:
+    ages, years, whole = len(surface.ages) // 4, len(surface.years) // 4, slice(None)
+    windows = {
+        "older ages": (slice(ages, None), whole),
+        "younger ages": (slice(-ages or None), whole),
+        "later years": (whole, slice(years, None)),
+        "earlier years": (whole, slice(-years or None)),
+    }
+
+    def ahead(estimate: Estimate) -> Floats:
+        own, futures = estimate.surface, plan(estimate)
+        steps = int(surface.years[-1] - own.years[-1]) + _STABILITY_HORIZON
+        x = np.arange(len(own.ages))
+        return futures.rates(
+            futures.extend(estimate.values, steps), x, np.full(len(x), len(own.years) + steps - 1)
+        )[0]
+
+    def change(one: Floats, other: Floats) -> float:
+        with np.errstate(all="ignore"):
+            gaps = np.log(one / other)
+        return float(np.sqrt(np.mean(gaps[~np.isnan(gaps)] ** 2)))
+
+    full, rows = model(surface, options), []
+    future = ahead(full)
+    for name, (x, t) in windows.items():
+        part = model(surface.window(x, t), options)
+        rows.append(
+            {
+                "subset": name,
+                "first_age": part.surface.ages[0],
+                "last_age": part.surface.ages[-1],
+                "first_year": part.surface.years[0],
+                "last_year": part.surface.years[-1],
+                "fitted_change": change(part.rates, full.rates[x, t]),
+                "projected_change": change(ahead(part), future[x]),
+                "converged": part.converged and full.converged,
+            }
+        )
+    return rows

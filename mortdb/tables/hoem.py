@@ -1,0 +1,87 @@
+"""Crude rates from deaths and central exposure."""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from scipy.special import gammaincinv
+
+from mortdb.errors import MortdbError, require_choice
+from mortdb.frames import By, Frame, Schema, as_list, collected, split
+from mortdb.tables.fractions import RULES, Rule
+
+HOEM: Schema = {
+    "age": pl.Int32,
+    "age_width": pl.Int32,
+    "deaths": pl.Float64,
+    "exposure": pl.Float64,
+    "mx": pl.Float64,
+    "qx": pl.Float64,
+    "lower": pl.Float64,
+    "upper": pl.Float64,
+}
+
+
+def hoem_rates(
+    cells: Frame,
+    view: Literal["period", "cohort", "pooled"] = "period",
+    *,
+    by: By = None,
+    rule: str = "constant_force",
+    partial: bool = False,
+    level: float = 0.95,
+) -> pl.DataFrame:
+    """Hoem's m = deaths / exposure and the q it implies, with an exact Poisson interval.
+
+    `cells` are squares or triangles. They are summed by year, by cohort, or over all time. With
+    `partial`, each of two triangles gives half a year's quotient: 1 − q = (1 − q₁)(1 − q₂).
+    For a group of ages q is the probability over the whole group, and for an open age it is 1.
+    """
+    require_choice("view", view, ("period", "cohort", "pooled"))
+    require_choice("rule", rule, RULES)
+    if not 0 < level < 1:
+        raise MortdbError("level must be between 0 and 1.")
+    frame = collected(cells)
+    keys = [key for key in ("population", "sex") if key in frame] if by is None else as_list(by)
+    keys += {"period": ["year"], "cohort": ["cohort"], "pooled": []}[view]
+    if view == "cohort" and "cohort" in frame:
+        frame = frame.drop_nulls("cohort")
+    others = [name for name in ("year", "cohort") if name in frame and name not in keys]
+    frame = frame.with_columns(pl.col(others).fill_null(0))
+    if "age_width" not in frame:
+        is_open = pl.col("cohort") == 0 if "cohort" in others else pl.lit(False)
+        frame = frame.with_columns(age_width=pl.when(~is_open).then(1))
+    groups = split(frame, keys, whole=["age", *others], numbers=["deaths", "exposure"])
+    return groups.stack(lambda rows: _rates(rows, RULES[rule], partial, level), HOEM)
+
+
+def _rates(rows: pl.DataFrame, rule: Rule, partial: bool, level: float) -> pl.DataFrame:
+    deaths, exposure = pl.col("deaths"), pl.col("exposure")
+    if rows.select(((deaths < 0) | (exposure < 0)).any()).item():
+        raise MortdbError("Deaths or exposure is negative.")
+    if partial and not {"year", "cohort"} <= set(rows.columns):
+        raise MortdbError("Partial quotients need triangles, with both year and cohort.")
+    is_known = deaths.is_not_null() & exposure.is_not_null()
+    ages = rows.group_by("age", maintain_order=True).agg(
+        pl.max("age_width"),
+        *(
+            pl.when(is_known.any()).then(column.filter(is_known).sum())
+            for column in (deaths, exposure)
+        ),
+        halves=pl.when((exposure > 0).sum() == 2).then((deaths / exposure).mean()),
+    )
+    steps = ages.select(pl.col("age").diff(-1).neg() - pl.col("age_width")).to_series().drop_nulls()
+    if (steps < 0).any() or (len(steps) > 1 and (steps > 0).mean() > 0.9):  # type: ignore[operator]
+        raise MortdbError("The ages are in groups. Give each one's width in a column age_width.")
+    d, e, width = (
+        ages[name].cast(pl.Float64).to_numpy() for name in ("deaths", "exposure", "age_width")
+    )
+    e = np.where(e > 0, e, np.nan)
+    rate = ages["halves"].to_numpy() if partial else d / e
+    tail = (1 - level) / 2
+    bounds = np.where(d > 0, gammaincinv(d, tail), 0) / e, gammaincinv(d + 1, 1 - tail) / e
+    q, lower, upper = (
+        np.where(np.isnan(width) & (m >= 0), 1, rule.probability(width * m))
+        for m in (rate, *bounds)
+    )
+    return ages.with_columns(mx=rate, qx=q, lower=lower, upper=upper)
