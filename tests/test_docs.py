@@ -9,7 +9,7 @@ import pytest
 
 from mortdb.experience.study import parse_study
 
-from support import ROOT
+from support import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -37,3 +37,11 @@ def test_examples_and_links(page, demo, cli, tmp_path):
                 else:
                     assert program == "make", line
                     assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+
+
+def test_the_page_of_published_figures_is_current(monkeypatch):
+    shared("data")
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import published
+
+    assert published.page() == published.PAGE.read_text(encoding="utf-8")

@@ -17,6 +17,9 @@ from mortdb.models.losses import Loss
 from mortdb.models.surface import Surface
 from mortdb.stats.newton import Derivatives, Minimum, minimise, newton_step
 
+# A gain of 1e-4 in the likelihood is a hundredth of a standard error.
+_MOST_NEARBY_STEPS, _SETTLED = 12, 1e-4
+
 
 @dataclass(frozen=True)
 class Block:
@@ -46,6 +49,23 @@ class Problem:
 
     def solve(self, start: Floats, most_steps: int = 200) -> Minimum:
         return minimise(self.objective, self.derivatives, start, self.constraints, most_steps)
+
+    def solve_nearby(self, start: Floats, inverse: Floats) -> Minimum:
+        """Solve from the optimum for slightly different deaths, reusing its inverse curvature.
+
+        That needs no matrix to be built or factored. If it does not settle, Newton takes over.
+        """
+        point, last_gain = start, np.inf
+        for _ in range(_MOST_NEARBY_STEPS):
+            with np.errstate(all="ignore"):
+                gradient = self.derivatives(point)[0]
+            step = inverse @ gradient
+            if not (gain := step @ gradient) < last_gain / 2:
+                break
+            point, last_gain = point - step, gain
+            if gain < _SETTLED:
+                return Minimum(point, np.nan, converged=True)
+        return self.solve(start, most_steps=50)
 
     def values(self, point: Floats) -> Values:
         """The parameters by name, over all the levels of their axes."""

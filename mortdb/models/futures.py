@@ -50,7 +50,7 @@ class Futures:
 
     def rates(self, extended: Values, x: Ints, t: Ints) -> Floats:
         """μ at age and year positions, with a leading axis of paths."""
-        with np.errstate(over="ignore"):
+        with np.errstate(all="ignore"):
             rates = self.estimate.rates_at(extended, x, t)
         if self.jump_off == "observed":
             rates = rates * np.where(t < len(self.estimate.surface.years), 1, extended["_jump"][x])

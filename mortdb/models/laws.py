@@ -85,6 +85,9 @@ class _LawProblem(Problem):
     def _log_rates(self, parameters: Values) -> Floats:
         return np.log(self.law.rates(self.ages, parameters))
 
+    def solve_nearby(self, start: Floats, inverse: Floats) -> Minimum:
+        return self.solve(start, most_steps=50)
+
     def solve(self, start: Floats, most_steps: int = 200) -> Minimum:
         """Hold at zero each background that would be negative, and free those that would rise."""
         if "background" not in self.blocks:

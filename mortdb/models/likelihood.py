@@ -43,8 +43,13 @@ def as_estimate(
     rates_at: Callable[[Values, Ints, Ints], Floats],
     notes: tuple[str, ...],
 ) -> Estimate:
+    @cache
+    def inverse() -> Floats:
+        found = problem.covariance(best.point)
+        return np.full((problem.size,) * 2, np.nan) if found is None else found
+
     def refit(deaths: Floats) -> Values | None:
-        again = replace(problem, deaths=deaths[surface.used]).solve(best.point, most_steps=50)
+        again = replace(problem, deaths=deaths[surface.used]).solve_nearby(best.point, inverse())
         return problem.values(again.point) if again.converged else None
 
     if not best.converged:
@@ -58,27 +63,22 @@ def as_estimate(
         problem.size - len(problem.constraints),
         best.converged,
         notes,
-        normal=_normal(problem, best) if best.converged else None,
+        normal=_normal(problem, best, inverse) if best.converged else None,
     )
 
 
-def _normal(problem: Problem, best: Minimum) -> Normal:
+def _normal(problem: Problem, best: Minimum, inverse: Callable[[], Floats]) -> Normal:
     freedom = problem.size - len(problem.constraints)
     is_scaled = isinstance(problem.loss, LeastSquares)
     scale = 2 * best.value / (len(problem.deaths) - freedom) if is_scaled else 1.0
 
-    @cache
-    def covariance() -> Floats:
-        inverse = problem.covariance(best.point)
-        return np.full((problem.size,) * 2, np.nan) if inverse is None else scale * inverse
-
     def standard_errors() -> Values:
-        return problem.values(np.sqrt(np.diagonal(covariance()).clip(0)))
+        return problem.values(np.sqrt(scale * np.diagonal(inverse()).clip(0)))
 
     def draws(rng: np.random.Generator, count: int) -> list[Values] | None:
-        if np.isnan(covariance()).any():
+        if np.isnan(inverse()).any():
             return None
-        sizes, directions = np.linalg.eigh(covariance())
+        sizes, directions = np.linalg.eigh(scale * inverse())
         root = directions * np.sqrt(sizes.clip(0))
         points = best.point + rng.standard_normal((count, problem.size)) @ root.T
         # Under the normal law a draw's deviance is up by a chi-square. Along a curved valley, such

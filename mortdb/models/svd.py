@@ -28,18 +28,9 @@ def lee_carter_svd(surface: Surface) -> Estimate:
     used = surface.used[block]
     deaths = np.where(used, surface.deaths[block], 0).sum(axis=0)
     baseline = np.where(used, surface.exposure[block], 0) * np.exp(alpha)[:, None]
-    for _ in range(100):
-        with np.errstate(all="ignore"):
-            expected = baseline * np.exp(np.outer(beta, kappa))
-            step = np.log(deaths / expected.sum(axis=0)) * expected.sum(axis=0) / (beta @ expected)
-        if matched := bool(np.all(np.abs(step) < 1e-9)):
-            break
-        kappa = kappa + step
-    if not matched:
-        raise MortdbError(
-            "No κ reproduces the deaths of every year, because β changes sign across ages. "
-            "Use the Poisson model, 'lc'."
-        )
+    matched = _matched(kappa, beta, baseline, deaths)
+    unmatched = "β changes sign, and no κ gives every year's deaths: κ is left as the SVD gives it."
+    kappa = kappa if matched is None else matched
     values = {
         "alpha": on_levels(ages, alpha + beta * kappa.mean()),
         "beta": on_levels(ages, beta),
@@ -53,8 +44,20 @@ def lee_carter_svd(surface: Surface) -> Estimate:
         refitter(lee_carter_svd, surface),
         count,
         converged=settled,
+        notes=(unmatched,) if matched is None else (),
         variance_explained=share,
     )
+
+
+def _matched(kappa: Floats, beta: Floats, baseline: Floats, deaths: Floats) -> Floats | None:
+    for _ in range(100):
+        with np.errstate(all="ignore"):
+            expected = baseline * np.exp(np.outer(beta, kappa))
+            step = np.log(deaths / expected.sum(axis=0)) * expected.sum(axis=0) / (beta @ expected)
+        if np.all(np.abs(step) < 1e-9):
+            return kappa
+        kappa = kappa + step
+    return None
 
 
 def log_rates(surface: Surface) -> Floats:

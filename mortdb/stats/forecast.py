@@ -6,12 +6,13 @@ number of versions of the series, such as bootstrap refits.
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
+from scipy.special import softmax
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError
@@ -32,6 +33,7 @@ class Process:
     coefficients: tuple[float, ...] = ()
     covariance: Floats | None = None
     is_random: bool = True
+    rivals: tuple[tuple[float, "Process"], ...] = ()  # Every order tried, with its probability.
 
     def __str__(self) -> str:
         orders = (self.p, self.differences, len(self.coefficients) - self.p)
@@ -43,7 +45,10 @@ class Process:
         return "ARIMA({},{},{}) with {}".format(*orders, mean)
 
     def noise_root(self, size: int, rng: Rng) -> Floats:
-        """L such that L × white noise has the ARMA's correlations; `rng` draws its coefficients."""
+        """L such that L × white noise has the ARMA's correlations; `rng` draws the ARMA."""
+        if self.rivals and rng is not None:
+            chances, rivals = zip(*self.rivals, strict=True)
+            return rivals[rng.choice(len(rivals), p=chances)].noise_root(size, rng)
         if not self.coefficients:
             return np.eye(size)
         from statsmodels.tsa.arima_process import arma_acovf
@@ -159,12 +164,15 @@ def _differences(y: Floats) -> int:
 
 
 def _best_arma(y: Floats, differences: int, terms: int) -> Process:
-    """The orders with the lowest BIC, among those that are clear of a unit root."""
+    """The orders with the lowest BIC, among those that are clear of a unit root.
+
+    Simulations draw the orders by their BIC weights, since taking them as known narrows intervals.
+    """
     from statsmodels.tsa.arima.model import ARIMA
 
-    w, best, lowest = np.diff(y, differences), Process(differences, terms), np.inf
+    w, tried = np.diff(y, differences), []
     if np.sum(~np.isnan(w)) < _FEWEST_FOR_ARMA or np.nanstd(w) < 1e-12:
-        return best
+        return Process(differences, terms)
     w = (w - np.nanmean(w)) / np.nanstd(w)
     for p, q in product(range(_LONGEST_ORDER + 1), repeat=2):
         if p + q > _LONGEST_ORDER:
@@ -176,10 +184,12 @@ def _best_arma(y: Floats, differences: int, terms: int) -> Process:
             except np.linalg.LinAlgError:
                 continue
             covariance = np.nan_to_num(fit.cov_params()[terms:, terms:])
-        if fit.bic < lowest and _is_stable(fit.polynomial_ar) and _is_stable(fit.polynomial_ma):
-            best = Process(differences, terms, p, tuple(fit.params[terms:]), covariance)
-            lowest = fit.bic
-    return best
+        if _is_stable(fit.polynomial_ar) and _is_stable(fit.polynomial_ma) and np.isfinite(fit.bic):
+            process = Process(differences, terms, p, tuple(fit.params[terms:]), covariance)
+            tried.append((fit.bic, process))
+    chances = softmax([-bic / 2 for bic, _ in tried])
+    rivals = tuple(zip(chances, (process for _, process in tried), strict=True))
+    return replace(tried[chances.argmax()][1], rivals=rivals)
 
 
 def _is_stable(polynomial: Floats) -> bool:

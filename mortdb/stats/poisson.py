@@ -34,8 +34,8 @@ LINKS = {
 def unit_deviances(counts: Floats, expected: Floats) -> Floats:
     """2 (D ln(D/F) − D + F); a zero count gives 2F."""
     with np.errstate(all="ignore"):
-        ratio = np.where(counts > 0, counts / expected, 1.0)
-        return 2 * (counts * np.log(ratio) - counts + expected)
+        gap = counts - expected  # Written on the gap, so that large counts do not cancel.
+        return 2 * (counts * np.log1p(np.where(counts > 0, gap / expected, 0.0)) - gap)
 
 
 def deviance(counts: Floats, expected: Floats, weights: Floats | float = 1.0) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, require_choice
@@ -32,7 +32,7 @@ def _frozen(mu: Floats, ages: Ints, x: Ints) -> Floats:
 
 def _kannisto(mu: Floats, ages: Ints, x: Ints) -> Floats:
     """logit μ is a rising line, fitted by least squares."""
-    y, centred = logit(mu), ages - ages.mean()
+    y, centred = np.log(mu / (1 - mu)), ages - ages.mean()
     slope = (y @ centred / (centred @ centred))[..., None]
     return expit(
         y.mean(axis=-1, keepdims=True) + np.where(slope > 0, slope, np.nan) * (x - ages.mean())

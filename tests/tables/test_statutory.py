@@ -79,12 +79,16 @@ def test_reference_annuities_from_sql_and_polars(db):
 
 def test_values_by_hand():
     rates = pl.DataFrame({"age": [0, 1, 2], "qx": [0.5, 0.2, 1.0]})
-    assert mortdb.life_values(rates, interest=0.25).row(0) == pytest.approx(
-        (0, 0.5, 1.4, 0.9, 0.656, 1.656)
-    )
-    assert mortdb.life_values(rates, interest=0.25, until_age=1).row(0) == pytest.approx(
-        (0, 0.5, 0.75, 0.5, 0.4, 1)
-    )
+    columns = [
+        "life_expectancy",
+        "curtate_life_expectancy",
+        "annuity_in_arrears",
+        "annuity_in_advance",
+    ]
+    for until_age, values in ((None, (1.4, 0.9, 0.656, 1.656)), (1, (0.75, 0.5, 0.4, 1))):
+        found = mortdb.life_values(rates, interest=0.25, until_age=until_age)
+        assert found.select(columns).row(0) == pytest.approx(values)
+    assert mortdb.life_values(rates)["dx"].to_list() == pytest.approx([50_000, 10_000, 40_000])
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,71 @@
+"""What the benchmarks share. They read the real data in ../shared, and print Markdown tables."""
+
+import os
+import platform
+import subprocess
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+import mortdb
+from mortdb.readers.source import Source
+from mortdb.warehouse.loads import load
+from mortdb.warehouse.national import hmd_job
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@cache
+def _france() -> pl.DataFrame:
+    files = [Source(DATA / f"hmd/FRATNP_2025/{name}_1x1.txt") for name in ("Deaths", "Exposures")]
+    with TemporaryDirectory() as folder, mortdb.connect(Path(folder, "france.duckdb")) as db:
+        load(db, hmd_job("France"), files)
+        return db.sql("from mart.mortality order by sex, age, year")
+
+
+def france(sex: str, ages: tuple[int, int], years: tuple[int, int]) -> pl.DataFrame:
+    """French cells; the sex U is both together."""
+    cells = _france().filter(pl.col("age").is_between(*ages), pl.col("year").is_between(*years))
+    if sex == "U":
+        return cells.group_by("age", "year").agg(pl.sum("deaths", "exposure"))
+    return cells.filter(sex=sex)
+
+
+def timed(work: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
+    """The median time of as many runs as fit in the budget, after one to warm up if it is quick."""
+    times: list[float] = []
+    while sum(times) < budget and len(times) < 50:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return sorted(times[1:] or times)[max(len(times) - 2, 0) // 2], result
+
+
+def in_r(script: str, data: pl.DataFrame) -> list[float]:
+    """Run R with `data` as the frame `d`, and return the numbers that it prints."""
+    prelude = "d <- read.csv(file('stdin')); "
+    done = subprocess.run(
+        ["Rscript", "-e", prelude + script],
+        input=data.write_csv(),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return [float(word) for word in done.stdout.split()]
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header)):
+        print("| " + " | ".join(row) + " |")
+    for cells in rows:
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print()
+
+
+def show_machine() -> None:
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

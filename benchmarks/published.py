@@ -1,0 +1,132 @@
+"""Rewrite docs/published.md: the source papers' figures beside mortdb's on today's data."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+import mortdb
+
+from common import france
+
+PAGE = Path(__file__).parents[1] / "docs" / "published.md"
+INTRODUCTION = """# Published figures
+
+The figures of the French papers that mortdb's methods come from, beside mortdb's own. The data is
+the Human Mortality Database's France, vintage of July 2025; the papers used earlier vintages, or
+INSEE. Pairs are women / men. `python benchmarks/published.py` rewrites this page.
+"""
+Row = tuple[str, str, str]
+
+
+def both(figure: Callable[[str], float], form: str) -> str:
+    return " / ".join(format(figure(sex), form) for sex in "FM").replace("-", "−")
+
+
+def parameter(cells: pl.DataFrame, model: str, name: str) -> pl.DataFrame:
+    return mortdb.fit(cells, model).parameters.filter(parameter=name)
+
+
+def slope(series: pl.DataFrame) -> float:
+    return np.polyfit(series["year"], series["value"], 1)[0]
+
+
+def lee_carter() -> Iterator[Row]:
+    cells = {sex: france(sex, (0, 100), (1950, 2000)) for sex in "FM"}
+    kappa = {sex: parameter(cells[sex], "lc_svd", "kappa") for sex in "FM"}
+
+    def error(sex: str, model: str) -> float:
+        rates = mortdb.fit(cells[sex], model).rates
+        return np.sqrt(
+            np.nansum(
+                (np.exp(-rates["rate"].to_numpy()) - np.exp(-rates["observed_rate"].to_numpy()))
+                ** 2
+            )
+        )
+
+    yield (
+        "SVD, ages 0–100, 1950–2000: variance explained",
+        "0.93 / 0.88",
+        both(lambda s: mortdb.fit(cells[s], "lc_svd").summary["variance_explained"].item(), ".3f"),
+    )
+    yield "Slope of κ", "−2.04 / −1.38", both(lambda s: slope(kappa[s]), ".2f")
+    yield "Variance of Δκ", "12.91 / 8.88", both(lambda s: kappa[s]["value"].diff().var(), ".2f")
+    yield (
+        "Root sum of squared errors in q",
+        "0.446 / 0.67",
+        both(lambda s: error(s, "lc_svd"), ".3f"),
+    )
+    yield (
+        "The same for Mitchell's variant (men: not reproduced)",
+        "0.442 / 0.52",
+        both(lambda s: error(s, "mitchell"), ".3f"),
+    )
+    for model, published in (
+        ("ap", "12,196 / 17,705"),
+        ("lc", "4,160.5 / 6,578.3"),
+        ("apc", "3,546.9 / 4,002"),
+    ):
+        deviance = both(
+            lambda s, m=model: (
+                mortdb.fit(france(s, (0, 99), (1990, 2012)), m).summary["deviance"].item()
+            ),
+            ",.1f",
+        )
+        yield f"Deviance of `{model}`, ages 0–99, 1990–2012", published, deviance
+
+
+def frailty() -> Iterator[Row]:
+    cells = france("U", (0, 105), (2000, 2020))
+    for years, published in (((2000, 2020), "4.3%"), ((1982, 2022), "5.5%")):
+        values = dict(
+            mortdb.fit(france("U", (0, 105), years), "frailty")
+            .parameters.select("parameter", "value")
+            .rows()
+        )
+        yield "σ, both sexes, ages 0–105, {}–{}".format(*years), published, f"{values['sigma']:.2%}"
+        yield "The same around the standardised trend", "–", f"{values['sigma_detrended']:.2%}"
+    shock = stats.gamma(0.055**-2, scale=0.055**2)
+    yield (
+        "At σ = 5.5%: P(Z > 1.09); 99.5% quantile of Z",
+        "5%; 1.15",
+        f"{shock.sf(1.09):.1%}; {shock.ppf(0.995):.3f}",
+    )
+    yield (
+        "Slope of κ, 2000–2020",
+        "−2.19",
+        f"{slope(parameter(cells, 'frailty', 'kappa')):.2f}".replace("-", "−"),
+    )
+    overall = [
+        mortdb.frailty_capital(cells, volatility=v).row(-1, named=True) for v in ("crude", 0.055)
+    ]
+    for title, key, published, form in (
+        (
+            "99.5% quantile over mean of life expectancy, ages 60–100",
+            "quantile_ratio",
+            "101.3%",
+            ".1%",
+        ),
+        ("Its share of the longevity capital", "capital_share", "about 12%", ".0%"),
+    ):
+        yield (
+            f"{title}, at the fitted σ; at 5.5%",
+            published,
+            "; ".join(format(row[key], form) for row in overall),
+        )
+
+
+SECTIONS = {"Lee-Carter and its variants": lee_carter, "Yearly shocks as frailty": frailty}
+
+
+def page() -> str:
+    lines = [INTRODUCTION]
+    for title, rows in SECTIONS.items():
+        lines += [f"## {title}", "", "| Figure | Published | mortdb |", "|---|---|---|"]
+        lines += ["| " + " | ".join(row) + " |" for row in rows()] + [""]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
