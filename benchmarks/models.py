@@ -17,13 +17,7 @@ import mortdb
 from common import france, in_r, show, show_machine, timed
 
 WIDE, OLD = ((0, 100), (1950, 2019)), ((55, 89), (1970, 2019))
-FITS = [
-    ("lc", WIDE, 0),
-    ("lc", OLD, 0),
-    ("cbd", OLD, 0),
-    *((m, OLD, 3) for m in ("apc", "m6", "m7", "rh")),
-]
-
+FITS = [("lc", WIDE), *((model, OLD) for model in ("lc", "cbd", "apc", "m6", "m7", "rh"))]
 GNM = (
     "suppressMessages(library(gnm)); set.seed(1); d$x <- factor(d$age); d$t <- factor(d$year); "
     "model <- deaths ~ -1 + offset(log(exposure)) + x + Mult(x, t); "
@@ -32,28 +26,26 @@ GNM = (
 )
 
 
-def ours(cells: object, model: str, clip: int) -> float:
-    return mortdb.fit(cells, model, clip=clip).summary["deviance"].item()
+def ours(cells: object, model: str) -> float:
+    return mortdb.fit(cells, model).summary["deviance"].item()
 
 
 def fits() -> Iterator[list[str]]:
-    for model, window, clip in FITS:
+    for model, window in FITS:
         cells = france("F", *window)
         ages, years = (np.arange(first, last + 1) for first, last in window)
         deaths, exposure = (
             cells[n].to_numpy().reshape(len(ages), -1) for n in ("deaths", "exposure")
         )
-        cohort = years - ages[:, None]
-        weights = (cohort >= cohort.min() + clip) & (cohort <= cohort.max() - clip)
         peer = partial(
             getattr(pystmomo, model)(link="log").fit,
             deaths,
             exposure,
             ages,
             years,
-            wxt=weights * 1.0,
+            wxt=np.ones_like(deaths),
         )
-        seconds, deviance = timed(partial(ours, cells, model, clip))
+        seconds, deviance = timed(partial(ours, cells, model))
         with warnings.catch_warnings(action="ignore"):
             peer_seconds, fit = timed(peer)
         peers = {"pystmomo": (peer_seconds, fit.deviance)}

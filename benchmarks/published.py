@@ -21,7 +21,7 @@ INSEE. Pairs are women / men. `python benchmarks/published.py` rewrites this pag
 Row = tuple[str, str, str]
 
 
-def both(figure: Callable[[str], float], form: str) -> str:
+def both(figure: Callable[[str], object], form: str) -> str:
     return " / ".join(format(figure(sex), form) for sex in "FM").replace("-", "−")
 
 
@@ -117,7 +117,74 @@ def frailty() -> Iterator[Row]:
         )
 
 
-SECTIONS = {"Lee-Carter and its variants": lee_carter, "Yearly shocks as frailty": frailty}
+def breaks() -> Iterator[Row]:
+    def dates(sex: str, years: tuple[int, int]) -> str:
+        kappa = parameter(france(sex, (0, 100), years), "lc_svd", "kappa")
+        return ", ".join(map(str, mortdb.trend_breaks(kappa)["break_year"]))
+
+    def adf(sex: str) -> float:
+        kappa = parameter(france(sex, (0, 100), (1950, 2000)), "lc_svd", "kappa")
+        return mortdb.break_tests(kappa).filter(test="adf")["statistic"].item()
+
+    yield (
+        "Breaks in κ, 1950–2000",
+        "1961, 1986 / 1957, 1969, 1986",
+        both(lambda s: dates(s, (1950, 2000)), ""),
+    )
+    yield (
+        "Breaks in κ, 2000–2020",
+        "2003, 2013 / 2003, 2017",
+        both(lambda s: dates(s, (2000, 2020)), ""),
+    )
+    yield "ADF with 3 lags, 1950–2000", "−1.652 / −0.581", both(adf, ".3f")
+    effects = mortdb.break_effects(france("M", (0, 100), (1950, 2020)), "lc_svd", horizon=20)
+    for period, published in (("trend", "2.60; 3.65; 1.08"), ("segmented", "0.91; 3.44; 1.34")):
+        errors = (
+            effects.filter(period=period).select("bias", "absolute_error", "squared_error").row(0)
+        )
+        yield (
+            f"Men, errors on 2001–2020, `{period}`: bias; absolute; squared",
+            published,
+            "; ".join(f"{e:.2f}" for e in errors),
+        )
+
+
+def harvesting() -> Iterator[Row]:
+    cells = pl.concat(france(sex, (0, 110), (1975, 2009)) for sex in "FM")
+    result = mortdb.harvesting(cells, 2003, ages=(65, 95), young_excess={"F": 394, "M": 899})
+
+    def figure(year: int, column: str, form: str) -> str:
+        return both(lambda s: result.summary.filter(sex=s, year=year)[column].item(), form)
+
+    # To the hundred: the last digits depend on where the optimisers stop.
+    for title, year, column, published in (
+        ("Excess in 2003, ages 65–95", 2003, "excess_deaths", "+13,759 / +6,445"),
+        ("Deficit in 2004", 2004, "excess_deaths", "−7,211 / −5,292"),
+        ("Natural deficit", 2004, "natural_deficit", "−1,291 / −633"),
+    ):
+        rows = result.summary.filter(year=year)
+        yield (
+            title,
+            published,
+            both(lambda s, r=rows, c=column: round(r.filter(sex=s)[c].item(), -2), "+,.0f"),
+        )
+    yield "Intensity", "62% / 92%", figure(2004, "intensity", ".0%")
+    totals = [
+        round(result.all_ages.filter(year=y)["excess_deaths"].sum(), -2) for y in (2003, 2004)
+    ]
+    yield (
+        "All ages and both sexes, 2003; 2004, with Inserm's excess below 65",
+        "+23,409; −14,289",
+        "; ".join(f"{v:+,.0f}" for v in totals).replace("-", "−"),
+    )
+
+
+SECTIONS = {
+    "Lee-Carter and its variants": lee_carter,
+    "Yearly shocks as frailty": frailty,
+    "Breaks": breaks,
+    "Harvesting": harvesting,
+}
 
 
 def page() -> str:

@@ -12,7 +12,6 @@ from mortdb._version import __version__
 from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
-    from mortdb.models.breaks import trend_breaks as trend_breaks
     from mortdb.models.capital import frailty_capital as frailty_capital
     from mortdb.models.choice import backtest as backtest
     from mortdb.models.choice import compare_models as compare_models
@@ -22,6 +21,18 @@ if TYPE_CHECKING:
     from mortdb.models.formula import free as free
     from mortdb.models.trends import improvement_rates as improvement_rates
     from mortdb.models.trends import standardised_rates as standardised_rates
+    from mortdb.shocks.ages import break_effects as break_effects
+    from mortdb.shocks.ages import breaks_by_age as breaks_by_age
+    from mortdb.shocks.ages import rolling_beta as rolling_beta
+    from mortdb.shocks.breaks import break_tests as break_tests
+    from mortdb.shocks.breaks import trend_breaks as trend_breaks
+    from mortdb.shocks.excess import excess_deaths as excess_deaths
+    from mortdb.shocks.harvest import harvesting as harvesting
+    from mortdb.shocks.peaks import yearly_peaks as yearly_peaks
+    from mortdb.shocks.stresses import replay_rates as replay_rates
+    from mortdb.shocks.stresses import stress_rates as stress_rates
+    from mortdb.shocks.stresses import value_stresses as value_stresses
+    from mortdb.shocks.verdicts import year_verdicts as year_verdicts
     from mortdb.tables.abatement import abate as abate
     from mortdb.tables.abatement import abatement as abatement
     from mortdb.tables.closure import close_table as close_table
@@ -47,7 +58,18 @@ _HOMES = {
     "life_values": "tables.values",
     "stability": "models.choice",
     "standardised_rates": "models.trends",
-    "trend_breaks": "models.breaks",
+    "trend_breaks": "shocks.breaks",
+    "break_tests": "shocks.breaks",
+    "breaks_by_age": "shocks.ages",
+    "rolling_beta": "shocks.ages",
+    "break_effects": "shocks.ages",
+    "harvesting": "shocks.harvest",
+    "excess_deaths": "shocks.excess",
+    "yearly_peaks": "shocks.peaks",
+    "year_verdicts": "shocks.verdicts",
+    "stress_rates": "shocks.stresses",
+    "replay_rates": "shocks.stresses",
+    "value_stresses": "shocks.stresses",
 }
 __all__ = ["MortdbError", "__version__", *_HOMES]
 

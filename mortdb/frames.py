@@ -1,10 +1,12 @@
 """Keyed tidy tables in and out: checking columns, splitting by key, and stacking results."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
@@ -56,9 +58,8 @@ class Keyed(Generic[T]):
     def stack(self, rows: Callable[[T], Any], schema: Schema) -> pl.DataFrame:
         """One table of every item's rows, keys first. NaN becomes NULL."""
         parts = [conform(part, schema) for part in self.map(rows).items]
-        owners = [index for index, part in enumerate(parts) for _ in range(part.height)]
-        keys = self.keys.select(pl.all().gather(pl.Series(owners, dtype=pl.UInt32)))
-        return pl.concat(parts).with_columns(keys).select(*keys.columns, *schema)
+        owners = np.repeat(np.arange(len(parts)), [part.height for part in parts])
+        return pl.DataFrame([*(key.gather(owners) for key in self.keys), *pl.concat(parts)])
 
 
 @cache
@@ -76,11 +77,26 @@ def one_thread() -> Any:
 
 def conform(rows: Any, schema: Schema) -> pl.DataFrame:
     """Rows (a frame, a dict of columns or a list of dicts) with exactly the schema's columns."""
-    frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows, infer_schema_length=None)
+    if isinstance(rows, list):
+        return pl.DataFrame(
+            [
+                pl.Series(name, [_plain(row.get(name)) for row in rows], kind)
+                for name, kind in schema.items()
+            ]
+        )
+    frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows)
     if frame.is_empty():
         return pl.DataFrame(schema=dict(schema))
-    frame = frame.with_columns(**{name: pl.lit(None) for name in schema if name not in frame})
-    return frame.select(pl.col(name).cast(kind) for name, kind in schema.items()).fill_nan(None)
+    columns = [
+        (pl.col(name) if name in frame else pl.lit(None).alias(name)).cast(kind)
+        for name, kind in schema.items()
+    ]
+    return frame.lazy().with_columns(columns).select(*schema).fill_nan(None).collect()
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def split(
@@ -97,26 +113,47 @@ def split(
     """
     table = collected(frame)
     keys = [key for key in usual_keys if key in table] if by is None else as_list(by)
-    needed = [*keys, *whole, *numbers]
+    require_columns(table, [*keys, *whole, *numbers])
+    if table.is_empty():
+        raise MortdbError("The input has no rows. Check the names and ranges in its filter.")
+    checked = [
+        *(_whole(table[name]) for name in whole),
+        *(_numbers(table[name]) for name in numbers),
+    ]
+    table = table.with_columns(checked)
+    labels = pl.DataFrame([table[key].head(1) for key in keys])
+    groups = Keyed(labels, [table])
+    if not all(table[key].eq_missing(labels[key]).all() for key in keys):
+        parts = sorted(
+            table.partition_by(keys, as_dict=True).items(),
+            key=lambda part: [(v is not None, v) for v in part[0]],
+        )
+        labels = pl.DataFrame(
+            [key for key, _ in parts], {key: table.schema[key] for key in keys}, orient="row"
+        )
+        groups = Keyed(labels, [rows for _, rows in parts])
+    return groups.map(lambda rows: _in_order(rows, whole))
+
+
+def require_columns(table: pl.DataFrame, needed: Sequence[str]) -> None:
     if missing := [name for name in needed if name not in table]:
         raise MortdbError(
             f"The input has no column {listing(missing)}. It needs {listing(needed)}, "
             f"and has {listing(table.columns, 20)}."
         )
-    if table.is_empty():
-        raise MortdbError("The input has no rows. Check the names and ranges in its filter.")
-    table = table.with_columns(
-        *(_whole(table[name]) for name in whole), *(_numbers(table[name]) for name in numbers)
-    ).sort(*keys, *whole)
-    repeated = table.select(*keys, *whole).filter(pl.struct(pl.all()).is_duplicated())
-    if repeated.height:
-        place = ", ".join(f"{name} {value}" for name, value in repeated.row(0, named=True).items())
+
+
+def _in_order(rows: pl.DataFrame, whole: Sequence[str]) -> pl.DataFrame:
+    places = np.array([rows[name].to_numpy() for name in whole])
+    order = np.lexsort(places[::-1])
+    if len(repeats := np.flatnonzero(~np.diff(places[:, order]).any(axis=0))):
+        place = ", ".join(
+            f"{name} {v}" for name, v in zip(whole, places[:, order[repeats[0]]], strict=True)
+        )
         raise MortdbError(
             f"The input has several rows for {place}. Sum them, or filter to one row for each."
         )
-    if not keys:
-        return Keyed(pl.DataFrame(), [table])
-    return Keyed(table.select(keys).unique(maintain_order=True), table.partition_by(keys))
+    return rows if np.all(np.diff(order) == 1) else rows[order]
 
 
 def collected(frame: Frame) -> pl.DataFrame:
@@ -131,13 +168,15 @@ def as_list(names: str | Iterable[str]) -> list[str]:
 def _numbers(column: pl.Series) -> pl.Series:
     if not (column.dtype.is_numeric() or column.dtype == pl.Null):
         raise MortdbError(f"Column {column.name} holds {column.dtype}. Cast it to a number.")
-    values = column.cast(pl.Float64).fill_nan(None)
-    if values.is_infinite().any():
+    values = column.cast(pl.Float64)
+    if np.isinf(array := values.to_numpy()).any():
         raise MortdbError(f"Column {column.name} holds infinite values. Set them to NULL.")
-    return values
+    return pl.Series(column.name, array, nan_to_null=True)
 
 
 def _whole(column: pl.Series) -> pl.Series:
+    if column.dtype.is_integer() and not column.has_nulls():
+        return column.cast(pl.Int64)
     values = _numbers(column)
     if values.has_nulls() or (values != values.floor()).any():
         raise MortdbError(f"Column {column.name} must hold whole numbers, none of them missing.")

@@ -85,6 +85,13 @@ def lee_carter(ages=20, years=30, seed=0):
     return alpha, beta, kappa, np.exp(alpha[:, None] + np.outer(beta, kappa))
 
 
+def days(seed=0, last=date(2009, 12, 31)):
+    """Ordinary daily deaths from 2000 on: 1,000 a day, with seasons and no trend."""
+    dates = pl.date_range(date(2000, 1, 1), last, eager=True)
+    rate = 1000 + 100 * np.cos(2 * np.pi * dates.dt.ordinal_day().to_numpy() / 365.25)
+    return pl.DataFrame({"date": dates, "deaths": np.random.default_rng(seed).poisson(rate)})
+
+
 def study_file(path, extra="", **changes):
     settings = {
         "name": "annuities",

@@ -18,9 +18,10 @@ _QUERY = (
 _MODEL = "--population simulated_country --ages 55-95 --years 1980-2019"
 _STEPS = f"""
 load hmd inputs/Deaths_1x1.txt inputs/Exposures_1x1.txt --population simulated_country --simulated
+load daily-deaths inputs/daily-deaths.csv --population simulated_country --simulated
 load temperatures inputs/stations.csv --area simulated_city --simulated
 project {_MODEL}
-breaks {_MODEL}
+breaks --population simulated_country --ages 55-95
 load portfolio inputs/policies-2019.csv --population simulated_annuitants --start 2010-01-01 --end 2019-12-31 --segment product --simulated
 certify study.toml --out reports
 load portfolio inputs/policies-2020.csv --population simulated_annuitants --start 2010-01-01 --end 2020-12-31 --segment product --simulated

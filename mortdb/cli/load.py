@@ -75,6 +75,52 @@ def portfolio(
 
 
 @app.command()
+def daily_deaths(
+    files: Files,
+    population: Population,
+    field: Annotated[
+        str | None, Option(metavar="FM|FE", help="INSEE's territory. Default: FM, metropolitan.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=HEADER", help="The column for date or deaths.")
+    ] = None,
+    date_format: DateFormat = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    simulated: Simulated = False,
+    again: Again = False,
+    db: Db = None,
+) -> None:
+    """Deaths by day: INSEE's table, or any dates and deaths."""
+    from mortdb.warehouse.national import daily_job
+
+    reading = {"date_format": date_format, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    _load(
+        db, daily_job(population, _pairs(column or []), field), files, simulated, again, **reading
+    )
+
+
+@app.command()
+def weekly_deaths(
+    files: Files,
+    population: Population,
+    country: Annotated[str | None, Option(metavar="CODE", help="If the file has several.")] = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    simulated: Simulated = False,
+    again: Again = False,
+    db: Db = None,
+) -> None:
+    """HMD's weekly deaths (STMF), in either layout."""
+    from mortdb.warehouse.national import weekly_job
+
+    reading = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
+    _load(db, weekly_job(population, country), files, simulated, again, **reading)
+
+
+@app.command()
 def temperatures(
     files: Files,
     area: Annotated[

@@ -44,7 +44,7 @@ Backtest = Annotated[
     ),
 ]
 Origins = Annotated[int, Option(min=1, help="The number of backtests.")]
-Method = Literal["random_walk", "arima", "trend", "line"]
+Method = Literal["random_walk", "arima", "trend", "line", "segmented"]
 
 
 @app.command()

@@ -19,6 +19,13 @@ app = Typer()
 _SCREEN_ROWS = 500
 _STATUS = {
     "Populations": "select * exclude (credit) from mart.populations order by population",
+    "Short-term deaths": """
+        select population, by_period, min(date) as first_day, max(date) as last_day,
+            sum(deaths) as deaths
+        from (
+            select population, 'day' as by_period, date, deaths from mart.daily_deaths
+            union all select population, 'week', date, deaths from mart.weekly_deaths
+        ) group by all order by all""",
     "Temperatures": """
         select area, min(date) as first_day, max(date) as last_day, count(*) as days
         from mart.daily_temperatures group by area order by area""",

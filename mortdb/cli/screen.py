@@ -16,6 +16,14 @@ if TYPE_CHECKING:
     from mortdb.reporting.runs import Run
 
 _QUIET_SECONDS = 2.0
+_NOTED = (
+    "fit_summary",
+    "project_summary",
+    "compare_models",
+    "trend_breaks",
+    "harvesting",
+    "excess_deaths",
+)
 
 
 def prepare_streams() -> None:
@@ -80,11 +88,14 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
         kept = [c.name for c in rows if c.null_count() < len(c) or not len(c)]
         show_table(rows.select(kept).drop("population", "note", strict=False))
         print()
-    for rows in (rows.drop_nulls("note") for rows in run.tables.values() if "note" in rows):
-        for row in rows.to_dicts():
-            print(
-                f"Note ({', '.join(row[k] for k in ('sex', 'model') if row.get(k))}): {row['note']}"
+    for name in _NOTED:
+        for row in run.tables[name].drop_nulls("note").to_dicts() if name in run.tables else []:
+            place = ", ".join(
+                str(row[k]) for k in ("sex", "model", "year", "break_year") if row.get(k)
             )
+            print(f"Note{f' ({place})' if place else ''}: {row['note']}")
+    for text in run.details.get("skipped", []):
+        print(f"Not done, {text}")
     label = " The data is simulated." * run.simulated
     print(f"Stored as run {run.run_id} in the schema results: {', '.join(run.tables)}.{label}")
     if folder:

@@ -1,41 +1,154 @@
-"""mortdb breaks."""
+"""mortdb breaks and harvesting."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Option, Typer
+from typer import BadParameter, Option, Typer
 
-from mortdb.cli.options import Ages, Db, Level, Population, Sex, Years, window, working_on
+from mortdb.cli.options import Db, Level, MaybeOut, Population, Seed, Sex, day, window, working_on
 from mortdb.cli.screen import show_run
 
 app = Typer()
+Interest = Annotated[float, Option(help="For annuities, such as 0.02.")]
 
 
 @app.command()
 def breaks(
     population: Population,
-    model: Annotated[str, Option(metavar="NAME", help="The model whose κ is tested.")] = "lc_svd",
-    ages: Ages = None,
-    years: Years = None,
+    series: Annotated[
+        str, Option(metavar="WHAT", help="kappa, standardised, or an age.")
+    ] = "kappa",
+    model: Annotated[
+        str, Option(metavar="NAME", help="The model whose kappa is tested.")
+    ] = "lc_svd",
+    ages: Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: up to 100.")] = None,
+    years: Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: the last 50.")] = None,
     sex: Sex = None,
-    count: Annotated[int | None, Option("--breaks", help="How many. Default: by BIC.")] = None,
+    kind: Annotated[
+        Literal["both", "level", "slope", "drift"], Option(help="What breaks.")
+    ] = "both",
+    count: Annotated[
+        int | None, Option("--breaks", help="How many. Default: see --select.")
+    ] = None,
+    select: Annotated[
+        Literal["bic", "sequential"], Option(help="How their number is chosen.")
+    ] = "bic",
+    errors: Annotated[
+        Literal["independent", "ar", "hac"], Option(help="The errors' model.")
+    ] = "independent",
+    chow_year: Annotated[
+        int | None, Option(metavar="YYYY", help="A break year known beforehand.")
+    ] = None,
     trim: Annotated[float, Option(help="The shortest segment, as a share.")] = 0.15,
+    interest: Interest = 0.0,
     level: Level = 0.95,
+    seed: Seed = 0,
+    out: MaybeOut = None,
     db: Db = None,
 ) -> None:
-    """Date the breaks in a model's period index, and store them."""
-    from mortdb.models.breaks import trend_breaks
-    from mortdb.models.fitting import fit
-    from mortdb.reporting.runs import Run, saving
-    from mortdb.warehouse import queries
+    """Test and date breaks, and give each year a verdict."""
+    import polars as pl
 
-    asked = window(population, ages, years, sex)
-    options = {**asked, "model": model, "breaks": count, "trim": trim, "level": level}
+    from mortdb.reporting.shocks import run_breaks
+
+    testing = {"kind": kind, "errors": errors, "chow_year": chow_year, "trim": trim, "seed": seed}
+    dating = {"breaks": count, "select": select, "level": level}
     with working_on(db) as warehouse:
-        fitted = fit(queries.squares(warehouse, **asked), model)
-        kappa = fitted.parameters.filter(parameter="kappa")
-        found = trend_breaks(kappa, breaks=count, trim=trim, level=level)
-        tables = {"fit_summary": fitted.summary, "trend_breaks": found}
-        run = Run("breaks", options, [queries.source(warehouse, population)], tables)
-        with saving(warehouse, run, None, lambda charts, run: None):
-            pass
-    show_run(run, None, found)
+        run = run_breaks(
+            warehouse,
+            window(population, ages, years, sex),
+            series,
+            model,
+            testing,
+            dating,
+            interest,
+            out,
+        )
+    shown = {
+        "year_verdicts": pl.col("verdict") != "ordinary",
+        "break_tests": pl.col("family") == "leading",
+        "trend_breaks": pl.lit(True),
+    }
+    show_run(
+        run,
+        out,
+        *(run.tables[name].filter(keep) for name, keep in shown.items() if name in run.tables),
+    )
+
+
+@app.command()
+def harvesting(
+    population: Population,
+    year: Annotated[int, Option(metavar="YYYY", help="The year of the shock.")],
+    last_year: Annotated[
+        int | None, Option(metavar="YYYY", help="Its last, if it has several.")
+    ] = None,
+    ages: Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: 65-95.")] = None,
+    years: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="Default: 28 before to 6 after.")
+    ] = None,
+    sex: Sex = None,
+    first_day: Annotated[
+        str | None, Option(metavar="DATE", help="Of the peak. Default: found in the data.")
+    ] = None,
+    last_day: Annotated[str | None, Option(metavar="DATE", help="Of the peak.")] = None,
+    as_published: Annotated[
+        bool, Option("--as-published", help="Smooth K1 and K2 as they are fitted.")
+    ] = False,
+    portfolio: Annotated[
+        str | None, Option(metavar="NAME", help="Value the stresses on this portfolio.")
+    ] = None,
+    tables: Annotated[
+        list[str] | None, Option("--table", metavar="[SEX=]NAME", help="The table to stress.")
+    ] = None,
+    risk: Annotated[
+        Literal["annuity", "death"], Option(help="What the portfolio pays.")
+    ] = "annuity",
+    term: Annotated[int | None, Option(metavar="YEARS", help="Default: for life.")] = None,
+    interest: Interest = 0.0,
+    level: Level = 0.95,
+    seed: Seed = 0,
+    out: MaybeOut = None,
+    db: Db = None,
+) -> None:
+    """Measure a shock's excess deaths, and its rebound."""
+    from mortdb.reporting.shocks import run_harvesting
+
+    first, last = day(first_day, "--first-day"), day(last_day, "--last-day")
+    if (first is None) != (last is None) or (portfolio is None) != (tables is None):
+        raise BadParameter("--first-day goes with --last-day, and --portfolio with --table.")
+    by_sex = {
+        one: name
+        for sexes, _, name in (t.rpartition("=") for t in tables or [])
+        for one in sexes or "FMU"
+    }
+    stress = {
+        "portfolio": portfolio,
+        "tables": by_sex,
+        "risk": risk,
+        "interest": interest,
+        "term": term,
+    }
+    shock = {
+        "year": year,
+        "last_year": last_year,
+        "as_published": as_published,
+        "level": level,
+        "seed": seed,
+    }
+    peak = (first, last) if first and last else None
+    with working_on(db) as warehouse:
+        run = run_harvesting(
+            warehouse,
+            window(population, ages, years, sex),
+            shock,
+            peak,
+            stress if portfolio else None,
+            out,
+        )
+    summary = run.tables["harvesting"].drop("deaths", "expected", "trend_lower", "trend_upper")
+    show_run(
+        run,
+        out,
+        summary,
+        *(run.tables[n] for n in ("excess_deaths", "value_stresses") if n in run.tables),
+    )

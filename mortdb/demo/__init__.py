@@ -25,6 +25,7 @@ def write_inputs(folder: Path) -> None:
         for name, text in country.hmd_files(national, shocks, rng).items():
             (inputs / name).write_text(text, encoding="utf-8", newline="\n")
         country.station_days(rng).write_csv(inputs / "stations.csv", separator=";")
+        country.daily_deaths(shocks, rng).write_csv(inputs / "daily-deaths.csv")
         for year in (2019, 2020):
             portfolio.extract(policies, year).write_csv(inputs / f"policies-{year}.csv")
     if not (study := folder / "study.toml").exists():

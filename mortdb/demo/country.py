@@ -50,6 +50,17 @@ def _hmd_text(measure: str, women: Floats, men: Floats) -> str:
     return "\n".join(lines) + "\n"
 
 
+def daily_deaths(shocks: dict[int, float], rng: np.random.Generator) -> pl.DataFrame:
+    """With seasons, and each upward shock as a peak of a few weeks in August."""
+    days = pl.date_range(date(1995, 1, 1), date(2023, 12, 31), eager=True)
+    day, year = days.dt.ordinal_day().to_numpy() - 0.0, days.dt.year().to_numpy()
+    rate = 1 + 0.1 * np.cos(2 * np.pi * (day - 20) / 365.25) + rng.normal(0, 0.03, len(days))
+    for shock_year in (year for year, factor in _SHOCKS.items() if factor > 1):
+        peak = np.exp(-(((day - 222) / 8) ** 2) / 2) * (year == shock_year)
+        rate += 365 * (shocks[shock_year] - 1) * peak / peak.sum()
+    return pl.DataFrame({"date": days, "deaths": rng.poisson(1920 * rate)})
+
+
 def station_days(rng: np.random.Generator) -> pl.DataFrame:
     days = pl.date_range(date(2010, 1, 1), date(2023, 12, 31), eager=True)
     season = 12.5 - 8 * np.cos(2 * np.pi * (days.dt.ordinal_day().to_numpy() - 18.0) / 365.25)

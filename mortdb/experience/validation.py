@@ -1,6 +1,5 @@
 """The checks on one sex's table. Each passes, calls for a reservation, or fails the table."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -23,11 +22,16 @@ def check(result: TestResult, study: Study, *, is_grave: bool = False) -> Check:
         outcome = "pass"
     else:
         outcome = "fail" if is_grave else "reservation"
-    return {**asdict(result), "outcome": outcome}
+    return _as_check(result, outcome)
 
 
 def verdict(test: str, statistic: float, outcome: str) -> Check:
-    return {**asdict(TestResult(test, statistic, None)), "outcome": outcome}
+    return _as_check(TestResult(test, statistic, None), outcome)
+
+
+def _as_check(result: TestResult, outcome: str) -> Check:
+    keys = ("test", "statistic", "p_value", "degrees_of_freedom")
+    return {key: getattr(result, key) for key in keys} | {"outcome": outcome}
 
 
 def volume(cells: pl.DataFrame, study: Study) -> Check:

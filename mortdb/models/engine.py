@@ -15,7 +15,7 @@ from mortdb.arrays import Floats, Ints, Mask
 from mortdb.models.formula import Fixed, Formula, Free, Values
 from mortdb.models.losses import Loss
 from mortdb.models.surface import Surface
-from mortdb.stats.newton import Derivatives, Minimum, minimise, newton_step
+from mortdb.stats.newton import Derivatives, Minimum, minimise, newton_solver
 
 # A gain of 1e-4 in the likelihood is a hundredth of a standard error.
 _MOST_NEARBY_STEPS, _SETTLED = 12, 1e-4
@@ -108,7 +108,9 @@ class Problem:
                 observed = information.copy()
                 for block in products:
                     other = self.blocks[str(block.partner)]
-                    observed[block.cell_places, other.cell_places] += pull * block.loading
+                    observed.ravel()[block.cell_places * self.size + other.cell_places] += (
+                        pull * block.loading
+                    )
                 yield observed
             yield information
 
@@ -117,7 +119,8 @@ class Problem:
     def covariance(self, point: Floats) -> Floats | None:
         """The inverse information within the constraints; None if they leave it singular."""
         *_, information = self.derivatives(point)[1]
-        return newton_step(-np.eye(self.size), information, self.constraints)
+        solve = newton_solver(information, self.constraints)
+        return solve(-np.eye(self.size)) if solve else None
 
     def gradient(self, slopes: dict[str, Floats], pull: Floats) -> Floats:
         gradient = np.zeros(self.size)
@@ -126,7 +129,7 @@ class Problem:
         return gradient
 
     def information(self, slopes: dict[str, Floats], weights: Floats) -> Floats:
-        matrix = np.zeros((self.size, self.size))
+        flat = np.zeros(self.size**2)
         for (i, one), (j, two) in combinations_with_replacement(self.blocks.items(), 2):
             products: Floats = weights * slopes[i] * slopes[j]
             rows, columns = one.cell_places, two.cell_places
@@ -134,8 +137,8 @@ class Problem:
                 longer = max(one, two, key=lambda block: len(block.places))
                 products = np.bincount(longer.cell_places, products, self.size)[longer.places]
                 rows, columns = one.places, two.places
-            matrix[rows, columns] = matrix[columns, rows] = products
-        return matrix
+            flat[rows * self.size + columns] = flat[columns * self.size + rows] = products
+        return flat.reshape(self.size, self.size)
 
     def least_squares(self, point: Floats, held: set[str]) -> Floats:
         """Fit the crude rates by weighted least squares, moving all vectors but those `held`.
@@ -147,14 +150,10 @@ class Problem:
         slopes, weights = self.slopes(point), self.weights * counts
         moving = np.concatenate([b.places for name, b in self.blocks.items() if name not in held])
         constraints = self.constraints[:, moving]
-        step = newton_step(
-            self.gradient(slopes, weights * gap)[moving],
-            self.information(slopes, weights)[np.ix_(moving, moving)],
-            constraints[constraints.any(axis=1)],
-            damping=1e-8,
-        )
+        information = self.information(slopes, weights)[moving][:, moving]
         moved = point.copy()
-        moved[moving] += 0 if step is None else step
+        if solve := newton_solver(information, constraints[constraints.any(axis=1)], damping=1e-8):
+            moved[moving] += solve(self.gradient(slopes, weights * gap)[moving])
         return moved
 
 

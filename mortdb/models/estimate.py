@@ -49,7 +49,7 @@ class Estimate:
 
     @cached_property
     def rates(self) -> Floats:
-        x, t = self.surface.positions("age"), self.surface.positions("year")
+        x, t = np.arange(len(self.surface.ages))[:, None], np.arange(len(self.surface.years))
         with np.errstate(all="ignore"):
             return self.rates_at(self.values, x, t)
 
@@ -61,7 +61,7 @@ class Estimate:
     def log_likelihood(self) -> float:
         return poisson.log_likelihood(*self._cells)
 
-    @property
+    @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats]:
         surface, used = self.surface, self.surface.used
         expected = surface.exposure[used] * self.rates[used]

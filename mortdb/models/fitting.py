@@ -95,8 +95,8 @@ class Fit(Tables):
     ) -> Projection:
         """Project `horizon` years, simulating `paths` futures for each of `draws` parameter sets.
 
-        `period` and `cohort` are random_walk, arima, trend or line. `drift_years` are the years
-        that set the period trend. `jump_off` starts from the last year's fitted or observed rates.
+        `period` and `cohort` are random_walk, arima, trend, line or segmented. `drift_years` set
+        the period trend. `jump_off` starts from the last year's fitted or observed rates.
         """
         ways = period, cohort, drift_years, jump_off, parameter_error, draws, paths, closure
         settings = Settings(horizon, *ways, value_ages, interest, level, seed)

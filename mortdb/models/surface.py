@@ -39,8 +39,8 @@ class Surface:
 
     def positions(self, axis: Axis) -> Ints:
         """Each cell's position among the levels of the axis."""
-        x, t = np.mgrid[: len(self.ages), : len(self.years)]
-        return self.locate(axis, x, t)
+        x, t = np.arange(len(self.ages))[:, None], np.arange(len(self.years))
+        return np.broadcast_to(self.locate(axis, x, t), self.deaths.shape)
 
     def locate(self, axis: Axis, x: Ints, t: Ints) -> Ints:
         """The position on the axis of age position x and year position t."""
@@ -78,11 +78,16 @@ def surfaces(cells: Frame, by: By) -> Keyed[Surface]:
 
 
 def _surface(cells: pl.DataFrame) -> Surface:
-    if "age_width" in cells and (cells["age_width"] > 1).any():
+    if "age_width" in cells and np.any(cells["age_width"].cast(pl.Float64).to_numpy() > 1):
         raise MortdbError("Some ages are grouped. The models need single years of age and of time.")
     age, year = cells["age"].to_numpy(), cells["year"].to_numpy()
+    if np.ptp(age) > 200 or np.ptp(year) > 2000:
+        raise MortdbError("The ages or the years span too much. Look for a code such as 999.")
     for name, values in (("ages", age), ("years", year)):
-        if len(steps := np.diff(np.unique(values))) and np.median(steps) > 1:
+        if (
+            len(steps := np.diff(np.flatnonzero(np.bincount(values - values.min()))))
+            and np.median(steps) > 1
+        ):
             raise MortdbError(
                 f"The {name} go in steps of {np.median(steps):g}. "
                 "The models need single years of age and of time."

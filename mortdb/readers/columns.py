@@ -25,6 +25,7 @@ class Layout:
     required: Sequence[str]
     chosen: Mapping[str, str] = field(default_factory=dict)
     remedy: str = "Name the column with --column {role}=HEADER."
+    repeated: frozenset[str] = frozenset()  # Roles whose header recurs; the first one is meant.
 
     def score(self, header: Sequence[str]) -> int:
         """How many roles a row would fill, were it the header."""
@@ -37,7 +38,7 @@ class Layout:
         for role, found in candidates.items():
             if not found and role in self.chosen:
                 raise unknown("column", self.chosen[role], names)
-            if len(found) > 1:
+            if len(found) > 1 and role not in self.repeated:
                 rivals = " or ".join(repr(header[index].strip()) for index in found)
                 remedy = self.remedy.format(role=role)
                 if len({header[index].strip() for index in found}) == 1:
@@ -61,6 +62,12 @@ class Layout:
         usual = {
             role: [i for i, key in enumerate(keys) if key == plain(role) and i not in taken]
             or [i for i, key in enumerate(keys) if key in spellings and i not in taken]
+            # A publisher may add the edition to a name, as in ANNEE_1968_2019 or MOIS2.
+            or [
+                i
+                for i, key in enumerate(keys)
+                if key.rstrip("0123456789") in spellings and i not in taken
+            ]
             for role, spellings in self.spellings.items()
         }
         return usual | named

@@ -1,9 +1,12 @@
 """What every reader answers: typed rows, and the rows at fault with their line and reason."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import polars as pl
+
+from mortdb.readers.source import Source
 
 # A rejected row is left out, an amended one is used in part, and a noted one is used as it is.
 Action = Literal["rejected", "amended", "noted"]
@@ -37,6 +40,28 @@ class Reading:
 
     def with_columns(self, **columns: pl.Expr | pl.Series) -> "Reading":
         return replace(self, rows=self.rows.with_columns(**columns))
+
+    def without_copies(
+        self,
+        source: Source,
+        content: pl.Expr,
+        keys: Sequence[str],
+        values: Sequence[str],
+        remedy: str,
+    ) -> "Reading":
+        """Reject exact repeats. Two different values for one key are not ours to choose between."""
+        kept = self.flag(
+            "rejected", content, duplicate_row=~pl.struct(*keys, *values).is_first_distinct()
+        )
+        clashes = kept.rows.filter(~pl.struct(*keys).is_first_distinct()).select("line", content)
+        if clashes.height:
+            line, text = clashes.row(0)
+            raise source.error(
+                f"An earlier row gives another figure for the same cell: {text}. The file may hold "
+                f"several populations; use {remedy}.",
+                line,
+            )
+        return kept
 
     def where(self, condition: pl.Expr) -> "Reading":
         """Drop rows that are not at fault, only of no use, such as a publisher's totals."""

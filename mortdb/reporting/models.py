@@ -11,7 +11,7 @@ from mortdb.models.fitting import fit
 from mortdb.models.registry import resolve
 from mortdb.progress import announce
 from mortdb.reporting.model_charts import draw
-from mortdb.reporting.runs import Run, saving
+from mortdb.reporting.runs import Run, save
 from mortdb.warehouse import queries
 from mortdb.warehouse.database import Warehouse
 from mortdb.warehouse.results import store_table
@@ -69,10 +69,13 @@ def run_models(
         run.details["shown_age"] = min(
             run.tables["project_values"]["age"], key=lambda age: abs(age - 65)
         )
-    with saving(db, run, folder, draw):
+
+    def store_tables() -> None:
         for name, rates in closed.items():
             stored = table_name or f"{window['population']}_{name}_run{run.run_id}"
             description = f"{titles[name]} on {window['population']}, projected in run {run.run_id}"
             store_table(db, stored, rates, "projection", description, run.simulated)
             run.details["tables"].append(stored)
+
+    save(db, run, folder, draw, store_tables)
     return run

@@ -1,7 +1,7 @@
 """What the analysis commands share: their results are stored, and can be written as a report."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,19 +34,20 @@ class Run:
         return any(source["simulated"] for source in self.inputs)
 
 
-@contextmanager
-def saving(
+def save(
     db: Warehouse,
     run: Run,
     folder: Path | None,
     draw: Callable[[Charts, Run], None],
-) -> Iterator[None]:
-    """Store the run, with whatever the block adds, and write its report: all or nothing."""
+    also: Callable[[], None] | None = None,
+) -> None:
+    """Store the run, with whatever `also` adds, and write its report: all or nothing."""
     with ExitStack() as stack:
         scratch = stack.enter_context(staged(folder)) if folder else None
         stack.enter_context(transaction(db))
         run.run_id = store_run(db, run.command, run.options, run.inputs, run.tables)
-        yield
+        if also:
+            also()
         if scratch:
             announce("Writing the report")
             charts = Charts(Wording("en"))

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
 from mortdb.arrays import Floats
+from mortdb.stats.shifts import Errors, Shift, f_tests
+
+Found = list[tuple[tuple[int, ...], float]]
+_BEAM = 100
 
 
 @dataclass(frozen=True)
@@ -19,100 +22,115 @@ class Partition:
     bic: float
 
 
-def segment_rss(y: Floats, shortest: int) -> Floats:
-    """[i, j]: the residual sum of squares of a straight line through y[i:j]; inf if too short."""
+def best_partitions(y: Floats, shift: Shift, shortest: int, most_breaks: int) -> list[Partition]:
+    """The least-squares partition for 0, 1, ... `most_breaks` breaks."""
+    n, changes = len(y), shift.level + shift.slope
+    # Where everything changes at a break, the segments are independent of each other.
+    search = _dynamic if changes == 1 + shift.has_trend else _beam
+    found = search(y, shift, shortest, most_breaks)
+    # Below this a sum of squares is rounding error, which must not pay for one more break.
+    rounding = max(1e-12 * found[0][1], n * (1e-12 * np.abs(y).max()) ** 2, np.finfo(float).tiny)
+
+    def bic(breaks: tuple[int, ...], rss: float) -> float:
+        parameters = 2 + shift.has_trend + (changes + 1) * len(breaks)  # With dates and variance.
+        return float(n * (np.log(2 * np.pi * max(rss, rounding) / n) + 1) + parameters * np.log(n))
+
+    return [Partition(breaks, rss, bic(breaks, rss)) for breaks, rss in found]
+
+
+def _segment_rss(y: Floats, shift: Shift, shortest: int) -> Floats:
+    """[j, i]: the residual sum of squares of y[i:j] on its own; inf if that is too short."""
     n = len(y)
-    t = np.arange(n) - (n - 1) / 2
-    # Removing the overall line changes no residual and keeps the running sums small.
-    y = y - y.mean() - t * (t @ y) / (t @ t)
+    # Removing the overall fit changes no residual and keeps the running sums small.
+    y, t = shift.residuals(y), np.arange(n + 1.0) - n / 2
 
     def sums(values: Floats) -> Floats:
         running = np.concatenate([[0.0], np.cumsum(values)])
-        return running - running[:, None]
+        return running[:, None] - running
 
-    count = sums(np.ones(n))
-    is_long = count >= shortest
-    count[~is_long] = shortest
+    count = t[:, None] - t
+    is_short = count < shortest
+    count[is_short] = shortest
     sum_y = sums(y)
-    s_ty = sums(t * y) - sums(t) * sum_y / count
-    rss = sums(y * y) - sum_y**2 / count - s_ty**2 / (count * (count**2 - 1) / 12)
-    return np.where(is_long, np.maximum(rss, 0), np.inf)
+    rss = sums(y * y) - sum_y**2 / count
+    if shift.has_trend:
+        s_ty = sums(t[:-1] * y) - (t[:, None] + t - 1) / 2 * sum_y
+        rss -= 12 * s_ty**2 / (count * (count**2 - 1))
+    rss[is_short] = np.inf
+    return np.maximum(rss, 0)
 
 
-def best_partitions(y: Floats, shortest: int, most_breaks: int) -> list[Partition]:
-    """The least-squares partition into straight lines for 0, 1, ... `most_breaks` breaks."""
-    n, rss = len(y), segment_rss(y, shortest)
-    # Below this a sum of squares is rounding error, which must not pay for one more break.
-    rounding = max(1e-12 * rss[0, n], n * (1e-12 * np.abs(y).max()) ** 2, np.finfo(float).tiny)
-    cost, previous, partitions = rss[0], [], []
+def _dynamic(y: Floats, shift: Shift, shortest: int, most_breaks: int) -> Found:
+    n, rss = len(y), _segment_rss(y, shift, shortest)
+    cost, previous, found = rss[:, 0], [], []
     for count in range(most_breaks + 1):
         if count:
-            options = cost[:, None] + rss
-            previous.append(options.argmin(axis=0))
-            cost = options.min(axis=0)
+            options = rss + cost
+            previous.append(options.argmin(axis=1))
+            cost = options[np.arange(n + 1), previous[-1]]
         ends = [n]
         for table in reversed(previous):
             ends.insert(0, int(table[ends[0]]))
-        # Each segment has an intercept, a slope, and a date or (the last) the variance.
-        bic = n * (np.log(2 * np.pi * max(cost[n], rounding) / n) + 1) + 3 * (count + 1) * np.log(n)
-        partitions.append(Partition(tuple(ends[:-1]), float(cost[n]), float(bic)))
-    return partitions
+        found.append((tuple(ends[:-1]), float(cost[n])))
+    return found
 
 
-def fit_segments(y: Floats, design: Floats, breaks: tuple[int, ...]) -> list[tuple[Floats, Floats]]:
-    """Each segment's coefficients and residuals."""
-    fits = []
-    for start, end in pairwise((0, *breaks, len(y))):
-        coefficients = np.linalg.lstsq(design[start:end], y[start:end])[0]
-        fits.append((coefficients, y[start:end] - design[start:end] @ coefficients))
-    return fits
+def _beam(y: Floats, shift: Shift, shortest: int, most_breaks: int) -> Found:
+    """Add a break in every way to each of the best partitions so far, then move one at a time."""
+    n = len(y)
+
+    def extensions(breaks: tuple[int, ...]) -> dict[tuple[int, ...], float]:
+        at = np.arange(n)
+        at = at[np.abs(at[:, None] - np.array([0, *breaks, n])).min(axis=1) >= shortest]
+        residuals = shift.residuals(y, breaks)
+        rss = residuals @ residuals - np.sum(
+            (residuals @ shift.directions(n, at, breaks)) ** 2, axis=-1
+        )
+        return {
+            tuple(sorted((*breaks, int(k)))): max(float(v), 0) for k, v in zip(at, rss, strict=True)
+        }
+
+    beam: dict[tuple[int, ...], float] = {(): float(np.sum(shift.residuals(y) ** 2))}
+    found = list(beam.items())
+    for count in range(1, most_breaks + 1):
+        # Evenly packed breaks always leave room for one more.
+        starts = [
+            *sorted(beam, key=beam.__getitem__)[:_BEAM],
+            tuple(range(shortest, count * shortest, shortest)),
+        ]
+        beam = {key: rss for breaks in starts for key, rss in extensions(breaks).items()}
+        best: tuple[int, ...] = ()
+        while best != (best := min(beam, key=beam.__getitem__)):
+            for index in range(count):
+                beam = extensions(best[:index] + best[index + 1 :]) | beam
+        found.append((best, beam[best]))
+    return found
 
 
-def break_intervals(
-    y: Floats, design: Floats, breaks: tuple[int, ...], level: float
-) -> list[tuple[int, int] | None]:
-    """Bai's (1997) interval for each break, each segment having its own error variance.
-
-    None where the two variances are so unequal that the interval would not contain the break.
-    """
-    fits, edges = fit_segments(y, design, breaks), (0, *breaks, len(y))
-    tail, rounding = (1 - level) / 2, (1e-10 * np.abs(y).max()) ** 2
-    intervals: list[tuple[int, int] | None] = []
-    for i, date in enumerate(breaks):
-        (before, residuals_1), (after, residuals_2) = fits[i : i + 2]
-        gap = (design @ (after - before)) ** 2
-        q_1, q_2 = gap[edges[i] : date].mean(), gap[date : edges[i + 2]].mean()
-        variance_1, variance_2 = np.mean(residuals_1**2), np.mean(residuals_2**2)
-        if max(variance_1, variance_2) <= rounding < min(q_1, q_2):
-            intervals.append((date, date))
-            continue
-        if min(variance_1, variance_2, q_1, q_2) <= rounding:
-            intervals.append(None)
-            continue
-        xi, phi = q_2 / q_1, q_2 * variance_2 / (q_1 * variance_1)
-        if not tail < _argmax_cdf(0, xi, phi) < 1 - tail:
-            intervals.append(None)
-            continue
-        high, low = (_argmax_quantile(p, xi, phi) * variance_1 / q_1 for p in (1 - tail, tail))
-        intervals.append((date - int(np.ceil(high)), date - int(np.floor(low))))
-    return intervals
+def sequential_count(
+    y: Floats,
+    shift: Shift,
+    partitions: list[Partition],
+    shortest: int,
+    errors: Errors,
+    size: float,
+    seed: int,
+) -> int:
+    """Add breaks while supF(l + 1 | l) finds one more within a segment."""
+    for partition in partitions[:-1]:
+        segments = [
+            y[a:b] for a, b in pairwise((0, *partition.breaks, len(y))) if b - a >= 2 * shortest
+        ]
+        chances = [
+            f_tests(part, shift, shortest, errors, seed)[0].p_value or 0
+            for part in segments
+            if is_noisy(part, shift)
+        ]
+        if not chances or 1 - (1 - min(chances)) ** len(chances) > size:
+            return len(partition.breaks)
+    return len(partitions) - 1
 
 
-def _argmax_cdf(x: float, xi: float, phi: float) -> float:
-    """The law of the maximiser of a two-sided Brownian motion with drift (Bai 1997, appendix B)."""
-    ratio = xi / phi
-    if x > 0:  # The right-hand branch is the left-hand one with the two sides exchanged.
-        return 1 - _argmax_cdf(-x * xi * ratio, 1 / xi, 1 / phi)
-    x, root = -x, np.sqrt(-x)
-    c, d = (1 + 2 * ratio) / (ratio * (1 + ratio)), (1 + 2 * ratio) ** 2 / (ratio * (1 + ratio))
-    return float(
-        -np.sqrt(x / (2 * np.pi)) * np.exp(-x / 8)
-        - c * np.exp(ratio * (1 + ratio) * x / 2 + log_ndtr(-(0.5 + ratio) * root))
-        + (d - 2 + x / 2) * ndtr(-root / 2)
-    )
-
-
-def _argmax_quantile(p: float, xi: float, phi: float) -> float:
-    from scipy.optimize import brentq
-
-    return float(brentq(lambda x: _argmax_cdf(x, xi, phi) - p, -500, 500 * phi / xi**2))
+def is_noisy(y: Floats, shift: Shift) -> bool:
+    """Whether anything but rounding error is left around the model with no break."""
+    return bool(np.abs(shift.residuals(y)).max() > 1e-10 * np.abs(y).max())

@@ -16,8 +16,10 @@ from scipy.special import softmax
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError
+from mortdb.stats.bai_perron import best_partitions
+from mortdb.stats.shifts import SHIFTS
 
-Method = Literal["random_walk", "arima", "trend", "line"]
+Method = Literal["random_walk", "arima", "trend", "line", "segmented"]
 Rng = np.random.Generator | None
 _LONGEST_ORDER = 2
 _FEWEST_FOR_ARMA = 10
@@ -33,12 +35,13 @@ class Process:
     coefficients: tuple[float, ...] = ()
     covariance: Floats | None = None
     is_random: bool = True
+    kinks: tuple[int, ...] = ()  # Where the trend changes slope, counted from the first value.
     rivals: tuple[tuple[float, "Process"], ...] = ()  # Every order tried, with its probability.
 
     def __str__(self) -> str:
         orders = (self.p, self.differences, len(self.coefficients) - self.p)
         if not self.is_random:
-            return "line"
+            return f"line with {len(self.kinks)} break(s)" if self.kinks else "line"
         if orders == (0, 1, 0):
             return "random walk with drift"
         mean = "drift" if self.differences else "mean" if self.terms == 1 else "trend"
@@ -117,6 +120,7 @@ def _regress(
     """Generalised least squares on the first `fitted` values, then conditioning on all of them."""
     every = np.concatenate([times, np.arange(times[-1] + 1, length)]) - times[0]
     design = np.vander(every.astype(float), process.terms + process.differences, increasing=True)
+    design = np.c_[design, (every[:, None] - np.array(process.kinks)).clip(0)]
     root = process.noise_root(every[-1] + 1 - process.differences, rng)
     start = 0.0
     if process.differences:
@@ -124,7 +128,7 @@ def _regress(
         y, root = y[1:] - start, np.cumsum(root, axis=0)
     if len(every) < len(root):  # Some years are missing.
         root = np.linalg.cholesky(root[every] @ root[every].T)
-    n, freedom = len(y), fitted - process.terms
+    n, freedom = len(y), fitted - design.shape[1]
     if freedom < 2:
         raise MortdbError("Too few years set the trend. A projection needs at least four.")
     white = solve_triangular(root[:n, :n], np.c_[design[:n], y], lower=True, check_finite=False)
@@ -141,6 +145,7 @@ def choose(series: Floats, method: Method, window: slice = slice(None)) -> Forec
     choosers: dict[str, Callable[[Floats], Process]] = {
         "random_walk": lambda y: Process(1, 1),
         "line": lambda y: Process(0, 2, is_random=False),
+        "segmented": _segmented,
         "trend": lambda y: _best_arma(y, 0, 2),
         "arima": lambda y: _best_arma(y, _differences(y), 1),
     }
@@ -150,6 +155,16 @@ def choose(series: Floats, method: Method, window: slice = slice(None)) -> Forec
 def _trimmed(y: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(y))
     return y[known[0] : known[-1] + 1] if len(known) else y[:0]
+
+
+def _segmented(y: Floats) -> Process:
+    """A continuous line that bends at Bai and Perron's dates."""
+    if np.isnan(y).any():
+        raise MortdbError("A segmented trend needs consecutive years. Narrow drift_years.")
+    shortest = max(int(0.15 * len(y)), 3)
+    partitions = best_partitions(y, SHIFTS["both"], shortest, max(len(y) // shortest - 1, 0))
+    breaks = min(partitions, key=lambda partition: partition.bic).breaks
+    return Process(0, 2, is_random=False, kinks=tuple(at - 1 for at in breaks))
 
 
 def _differences(y: Floats) -> int:

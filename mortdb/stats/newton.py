@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from mortdb.arrays import Floats
@@ -12,6 +13,9 @@ from mortdb.arrays import Floats
 # is used. Typically the observed information, then the expected one.
 Derivatives = tuple[Floats, Iterable[Floats]]
 
+Solver = Callable[[Floats], Floats]
+
+_NEAR = 1e-3
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e8
 
 
@@ -35,51 +39,61 @@ def minimise(
     Parameters that run off to infinity while the objective settles therefore do not count.
     """
     point, value, damping = start, objective(start), 0.0
+    solve: Solver | None = None
+    last_gain = 0.0
     for _ in range(most_steps):
         gradient, curvatures = derivatives(point)
-        for curvature in curvatures:
-            if (step := newton_step(gradient, curvature, constraints, damping)) is not None:
+        # Near the minimum the curvature hardly moves, and its last factors still serve.
+        is_near = (
+            solve is not None and damping == 0 and -solve(gradient) @ gradient < _NEAR * last_gain
+        )
+        for curvature in () if is_near else curvatures:
+            if solve := newton_solver(curvature, constraints, damping):
                 break
-        if step is not None and damping == 0 and _is_negligible(step, gradient, point, value):
+        step = solve(gradient) if solve else np.full(len(point), np.nan)
+        if damping == 0 and _is_negligible(step, gradient, point, value):
             return Minimum(point + step, objective(point + step), converged=True)
-        while step is None or not (trial := objective(point + step)) <= value + _noise(value):
+        while not (solve and (trial := objective(point + step)) <= value + _noise(value)):
             damping = max(10 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
                 return Minimum(point, value, converged=False)
-            step = newton_step(gradient, curvature, constraints, damping)
-        point, value = point + step, trial
+            if solve := newton_solver(curvature, constraints, damping):
+                step = solve(gradient)
+        point, value, last_gain = point + step, trial, 0.0 if damping else -float(step @ gradient)
         damping = damping / 30 if damping > _LEAST_DAMPING else 0.0
     return Minimum(point, value, converged=False)
 
 
-def newton_step(
-    gradient: Floats, curvature: Floats, constraints: Floats | None = None, damping: float = 0.0
-) -> Floats | None:
-    """The step s that minimises g's + s'Hs/2 subject to Cs = 0; None if there is no minimum.
+def newton_solver(
+    curvature: Floats, constraints: Floats | None = None, damping: float = 0.0
+) -> Solver | None:
+    """From a gradient g to the s that minimises g's + s'Hs/2 with Cs = 0; None if none does.
 
-    With a matrix for `gradient`, one step for each of its columns.
+    With a matrix for g, it gives one step for each column.
     """
     diagonal = np.diagonal(curvature)
-    if not np.all(diagonal >= 0):
+    if not np.all((diagonal >= 0) & (diagonal < np.inf)):
         return None
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    matrix = curvature * scale * scale[:, None]
+    matrix = (curvature * scale).T
+    matrix *= scale
     matrix.flat[:: len(scale) + 1] += damping
     rows = np.empty((0, len(scale))) if constraints is None else constraints * scale
     if len(rows):
         # C'C changes nothing where Cs = 0, and fills the directions that only C identifies.
         rows = np.linalg.qr(rows.T)[0].T
-        matrix += rows.T @ rows
-    factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    if failed:
+        matrix = dsyrk(1.0, rows.T, 1.0, matrix, lower=True, overwrite_c=True)
+    factor, failed = dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+    if failed or not np.isfinite(factor[-1, -1]):
         return None
-    pulls = -gradient.reshape(len(scale), -1) * scale[:, None]
-    solved = dpotrs(factor, np.hstack([pulls, rows.T]), lower=True)[0]
-    free, along = np.hsplit(solved, [pulls.shape[1]])
-    if len(rows):
-        free = free - along @ np.linalg.solve(rows @ along, rows @ free)
-    step: Floats = (free * scale[:, None]).reshape(gradient.shape)
-    return step if np.all(np.isfinite(step)) else None
+    along = dpotrs(factor, rows.T, lower=True)[0] if len(rows) else rows.T
+    back = along @ np.linalg.inv(rows @ along)
+
+    def solve(gradient: Floats) -> Floats:
+        free = dpotrs(factor, -gradient.reshape(len(scale), -1) * scale[:, None], lower=True)[0]
+        return ((free - back @ (rows @ free)) * scale[:, None]).reshape(gradient.shape)
+
+    return solve
 
 
 def _noise(value: float) -> float:

@@ -35,7 +35,7 @@ def unit_deviances(counts: Floats, expected: Floats) -> Floats:
     """2 (D ln(D/F) − D + F); a zero count gives 2F."""
     with np.errstate(all="ignore"):
         gap = counts - expected  # Written on the gap, so that large counts do not cancel.
-        return 2 * (counts * np.log1p(np.where(counts > 0, gap / expected, 0.0)) - gap)
+        return -2 * (counts * np.log1p(np.where(counts > 0, -gap / counts, 0.0)) + gap)
 
 
 def deviance(counts: Floats, expected: Floats, weights: Floats | float = 1.0) -> float:

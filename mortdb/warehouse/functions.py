@@ -1,6 +1,6 @@
 """The Python functions as SQL table macros.
 
-Each macro gathers its input relation into one list, hands it to a UDF that calls the function
+Each macro gathers each input relation into one list, hands them to a UDF that calls the function
 which polars users call, and unnests the answer. Its options and their defaults are read from that
 function's signature, so the two cannot differ. The macros are temporary because DuckDB does not
 save UDFs.
@@ -8,8 +8,7 @@ save UDFs.
 
 import inspect
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
@@ -17,9 +16,8 @@ import polars as pl
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from mortdb.errors import MortdbError
-from mortdb.frames import Schema, conform
-from mortdb.models import breaks, capital, choice, fitting, projection, trends
-from mortdb.tables import abatement, closure, hoem, values
+from mortdb.frames import conform
+from mortdb.warehouse.catalogue import FUNCTIONS, TableFunction
 from mortdb.warehouse.database import Warehouse, literal, quoted
 
 _SQL_TYPES = {
@@ -31,59 +29,6 @@ _SQL_TYPES = {
     pl.Date: "date",
 }
 _SERIAL = count()
-_KEYS: Schema = {"population": pl.String, "sex": pl.String}
-_TABLE_KEYS: Schema = {"table_name": pl.String, **_KEYS, "cohort": pl.Int32, "year": pl.Int32}
-
-
-@dataclass(frozen=True)
-class TableFunction:
-    """`steps` are applied in turn to the input; `table` names the attribute that is the answer."""
-
-    steps: Sequence[Callable[..., Any]]
-    columns: Schema
-    table: str | None = None
-
-    @property
-    def options(self) -> dict[str, inspect.Parameter]:
-        return {name: option for step in self.steps for name, option in _options(step).items()}
-
-    def __call__(self, frame: pl.DataFrame, given: dict[str, Any]) -> pl.DataFrame:
-        result: Any = frame
-        for step in self.steps:
-            options = _options(step).items()
-            result = step(result, **{name: _typed(o, given[name]) for name, o in options})
-        return conform(getattr(result, self.table) if self.table else result, self.columns)
-
-
-_FIT, _PROJECT = (fitting.fit,), (fitting.fit, fitting.Fit.project)
-_SINGLE_TABLES: list[tuple[Callable[..., pl.DataFrame], Schema, Schema]] = [
-    (choice.backtest, _KEYS, choice.BACKTEST),
-    (choice.stability, _KEYS, choice.STABILITY),
-    (choice.compare_models, _KEYS, choice.COMPARISON),
-    (capital.frailty_capital, _KEYS, capital.CAPITAL),
-    (trends.standardised_rates, _KEYS, trends.STANDARDISED),
-    (trends.improvement_rates, _KEYS, trends.IMPROVEMENT),
-    (breaks.trend_breaks, _KEYS, breaks.BREAKS),
-    (hoem.hoem_rates, {**_KEYS, "cohort": pl.Int32, "year": pl.Int32}, hoem.HOEM),
-    (values.life_values, _TABLE_KEYS, values.LIFE_VALUES),
-    (closure.close_table, _TABLE_KEYS, closure.CLOSED),
-    (closure.closure_effects, _TABLE_KEYS, closure.EFFECTS),
-    (abatement.abate, _TABLE_KEYS, abatement.ABATED),
-    (abatement.abatement, _KEYS, abatement.FACTORS),
-]
-FUNCTIONS = {
-    "fit_summary": TableFunction(_FIT, {**_KEYS, **fitting.SUMMARY}, "summary"),
-    "fit_parameters": TableFunction(_FIT, {**_KEYS, **fitting.PARAMETERS}, "parameters"),
-    "fit_rates": TableFunction(_FIT, {**_KEYS, **fitting.RATES}, "rates"),
-    **{
-        f"project_{table}": TableFunction(_PROJECT, {**_KEYS, **columns}, table)
-        for table, columns in projection.SCHEMAS.items()
-    },
-    **{
-        function.__name__: TableFunction([function], {**keys, **columns})
-        for function, keys, columns in _SINGLE_TABLES
-    },
-}
 
 
 def register(db: Warehouse) -> None:
@@ -106,33 +51,41 @@ def register(db: Warehouse) -> None:
 
 
 def _macro(name: str, udf: str, function: TableFunction) -> str:
-    options = function.options
-    signature = "".join(f", {quoted(key)}{_default(option)}" for key, option in options.items())
-    # The options are gathered apart from the input, whose columns may have the same names.
+    options = {key: o for step in function.steps for key, o in function.options(step).items()}
+    inputs = [f"_input_{number}" for number in range(len(function.relations))]
+    signature = ", ".join([*inputs, *(f"{quoted(key)}{_default(o)}" for key, o in options.items())])
+    # The options are gathered apart from the inputs, whose columns may have the same names.
     given = ", ".join(f"'{key}', {quoted(key)}" for key in options)
+    lists = ", ".join(
+        f"(select list(_row) as {n}_rows from query_table({n}) as _row)" for n in inputs
+    )
+    arguments = ", ".join(f"{n}_rows" for n in inputs)
     return f"""
-        create or replace temp macro {name}(_input{signature}) as table
+        create or replace temp macro {name}({signature}) as table
         with _answer as materialized (
-            select {udf}(_all_rows, json_object({given})::varchar) as _rows
-            from (select list(_row) as _all_rows from query_table(_input) as _row)
+            select {udf}({arguments}, json_object({given})::varchar) as _rows
+            from {lists}
         )
         select unnest(_rows, recursive := true) from _answer
     """
 
 
-def _udf(function: TableFunction) -> Callable[[Any, Any], Any]:
-    def udf(rows: Any, options: Any) -> Any:
-        (items,) = pl.Series(rows)
-        frame = (pl.Series(rows).explode().clear() if items is None else items).struct.unnest()
-        answer = function(frame.rename(str.lower), json.loads(options[0].as_py()))
-        return answer.to_struct().implode().to_arrow()
+def _udf(function: TableFunction) -> Callable[..., Any]:
+    def udf(*columns: Any) -> Any:
+        *lists, options = columns
+        given, results = json.loads(options[0].as_py()), [_frame(rows) for rows in lists]
+        for step in function.steps:
+            typed = {name: _typed(o, given[name]) for name, o in function.options(step).items()}
+            results = [step(*results, **typed)]
+        answer = getattr(results[0], function.table) if function.table else results[0]
+        return conform(answer, function.columns).to_struct().implode().to_arrow()
 
     return udf
 
 
-def _options(step: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    _, *options = inspect.signature(step).parameters.values()
-    return {option.name: option for option in options if option.name != "by"}
+def _frame(rows: Any) -> pl.DataFrame:
+    (items,) = lists = pl.Series(rows)
+    return (lists.explode().clear() if items is None else items).struct.unnest().rename(str.lower)
 
 
 def _default(option: inspect.Parameter) -> str:

@@ -1,10 +1,13 @@
-"""Loading published series: HMD and weather stations."""
+"""Loading published series: HMD, daily and weekly deaths, and weather stations."""
 
+from functools import partial
 from typing import Any
 
 from mortdb.errors import MortdbError, listing
+from mortdb.readers.daily import read_daily
 from mortdb.readers.hmd import read_hmd
 from mortdb.readers.stations import read_stations
+from mortdb.readers.weekly import read_weekly
 from mortdb.warehouse.database import Warehouse
 from mortdb.warehouse.loads import Job
 
@@ -14,6 +17,18 @@ def hmd_job(population: str) -> Job:
         return {"warnings": _check_hmd(db, population, load_id)}
 
     return Job("hmd", population, read_hmd, "raw.hmd", finish=finish)
+
+
+def daily_job(population: str, columns: dict[str, str], field: str | None) -> Job:
+    read = partial(read_daily, columns=columns, field=field)
+    return Job(
+        "daily-deaths", population, read, "raw.daily_deaths", {"columns": columns, "field": field}
+    )
+
+
+def weekly_job(population: str, country: str | None) -> Job:
+    read = partial(read_weekly, country=country)
+    return Job("weekly-deaths", population, read, "raw.weekly_deaths", {"country": country})
 
 
 def stations_job(area: str | None) -> Job:

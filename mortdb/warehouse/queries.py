@@ -1,6 +1,6 @@
 """Reading populations and tables by name, with a helpful error for a wrong one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -9,11 +9,14 @@ from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.warehouse.database import Warehouse
 
 
-def source(db: Warehouse, population: str) -> dict[str, Any]:
+def source(
+    db: Warehouse, population: str, kinds: Sequence[str] = ("hmd", "portfolio")
+) -> dict[str, Any]:
     """The population's kind, whether it is simulated, and the files and loads it comes from."""
     files = db.sql(
         "select name, kind, is_simulated, load_id, file, sha256 from audit.files "
-        "where in_use and kind <> 'temperatures' order by file_id"
+        "where in_use and kind in ? order by file_id",
+        [list(kinds)],
     )
     require_choice("population", population, set(files["name"]))
     files = files.filter(name=population)
@@ -85,3 +88,13 @@ def any_simulated(db: Warehouse, tables: Iterable[str]) -> bool:
     return bool(
         db.sql("from mart.tables where is_simulated and table_name in ?", [[*tables]]).height
     )
+
+
+def short_term(db: Warehouse, population: str) -> dict[str, pl.DataFrame]:
+    """The population's daily and weekly deaths, where loaded, by kind of load."""
+    views = {"daily-deaths": "mart.daily_deaths", "weekly-deaths": "mart.weekly_deaths"}
+    found = {
+        kind: db.sql(f"from {view} where population = ?", [population])
+        for kind, view in views.items()
+    }
+    return {kind: rows for kind, rows in found.items() if rows.height}

@@ -78,6 +78,24 @@ create table raw.station_days (
     altitude double
 );
 
+create table raw.daily_deaths (
+    file_id integer not null,
+    line bigint not null,
+    date date not null,
+    deaths double not null
+);
+
+create table raw.weekly_deaths (
+    file_id integer not null,
+    line bigint not null,
+    sex varchar not null,
+    age integer,
+    age_width integer,
+    year integer not null,
+    week integer,
+    deaths double not null
+);
+
 -- Refilled from data/statutory whenever the views are rebuilt.
 create table raw.statutory_survivors (
     table_name varchar not null,
@@ -205,5 +223,88 @@ create table results.project_values (
 
 create table results.trend_breaks (
     run_id integer not null, population varchar, sex varchar, break_year integer,
-    lower_year integer, upper_year integer, slope_before double, slope_after double, note varchar
+    lower_year integer, upper_year integer, interval_outside boolean, kind varchar,
+    slope_before double, slope_after double, jump double, first_testable_year integer,
+    last_testable_year integer, note varchar
+);
+
+create table results.break_tests (
+    run_id integer not null, population varchar, sex varchar, family varchar, test varchar,
+    kind varchar, statistic double, p_value double, asymptotic_p_value double,
+    degrees_of_freedom integer, year integer,
+    first_testable_year integer, last_testable_year integer
+);
+
+create table results.breaks_by_age (
+    run_id integer not null, population varchar, sex varchar, age integer, break_year integer,
+    lower_year integer, upper_year integer, interval_outside boolean, kind varchar,
+    slope_before double, slope_after double, jump double, first_testable_year integer,
+    last_testable_year integer, note varchar
+);
+
+create table results.rolling_beta (
+    run_id integer not null, population varchar, sex varchar, first_year integer, year integer,
+    age integer, beta double, variance_explained double, converged boolean
+);
+
+create table results.break_effects (
+    run_id integer not null, population varchar, sex varchar, period varchar, bias double,
+    absolute_error double, squared_error double, age integer, life_expectancy double,
+    annuity_in_arrears double, annuity_change double, converged boolean
+);
+
+create table results.yearly_peaks (
+    run_id integer not null, population varchar, sex varchar, year integer, peak_start date,
+    peak_excess double, peak_score double
+);
+
+create table results.year_verdicts (
+    run_id integer not null, population varchar, sex varchar, year integer, verdict varchar,
+    deviation double, score double, peak_score double, evidence varchar
+);
+
+create table results.harvesting (
+    run_id integer not null, population varchar, sex varchar, year integer, phase varchar,
+    deaths double, expected double, excess_deaths double, lower double, upper double,
+    trend_lower double, trend_upper double, lowest_start double, highest_start double,
+    natural_deficit double, intensity double, converged boolean, note varchar
+);
+
+create table results.harvesting_ages (
+    run_id integer not null, population varchar, sex varchar, year integer, phase varchar,
+    age integer, deaths double, expected double, excess_deaths double, lower double, upper double,
+    ratio double, additive double, converged boolean
+);
+
+create table results.harvesting_all_ages (
+    run_id integer not null, population varchar, sex varchar, year integer, phase varchar,
+    age_group varchar, excess_deaths double, note varchar
+);
+
+create table results.harvesting_starts (
+    run_id integer not null, population varchar, sex varchar, start integer, deviance double,
+    converged boolean, year integer, phase varchar, excess_deaths double
+);
+
+create table results.harvesting_indices (
+    run_id integer not null, population varchar, sex varchar, parameter varchar, year integer,
+    value double, trend double, standard_error double, observation_residual double,
+    level_residual double, slope_residual double, converged boolean
+);
+
+create table results.excess_deaths (
+    run_id integer not null, population varchar, sex varchar, first_day date, last_day date,
+    baseline varchar, first_baseline_year integer, last_baseline_year integer, deaths double,
+    expected double, excess_deaths double, lower double, upper double, followed_until date,
+    later_excess double, note varchar
+);
+
+create table results.excess_deaths_path (
+    run_id integer not null, population varchar, sex varchar, date date, deaths double,
+    expected double, cumulated_excess double, lower double, upper double
+);
+
+create table results.value_stresses (
+    run_id integer not null, stress varchar, value double, change double, relative_change double,
+    capital double
 );

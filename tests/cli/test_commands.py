@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -54,8 +55,8 @@ def test_case_24_a_name_stays_text_in_queries(cli, query, tmp_path, name):
 
 def test_the_demo_labels_its_data_and_can_run_again(demo, cli, query, tmp_path):
     assert "already has mortdb.duckdb" in cli("demo", ".", code=1).err
-    for _ in range(2):
-        assert "certification.html" in cli("demo", "again").out
+    shutil.copytree(demo, tmp_path / "again")
+    assert "certification.html" in cli("demo", "again").out
     for name in ("certification", "monitoring-2020"):
         assert "Simulated data" in (demo / f"reports/{name}.html").read_text(encoding="utf-8")
     for file in (demo / "inputs").iterdir():

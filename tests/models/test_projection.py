@@ -11,7 +11,7 @@ import mortdb
 from mortdb.stats.forecast import Forecaster, Process, choose
 from mortdb.warehouse.functions import FUNCTIONS
 
-from support import grid, lee_carter, study_file
+from support import days, grid, lee_carter, study_file
 
 ALPHA, BETA, KAPPA, RATES = lee_carter(ages=30)
 NOISY = grid(RATES, 2e4, rng=np.random.default_rng(0))
@@ -196,13 +196,32 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
         "compare_models": "'cells', ['lc'], origins := 1",
         "trend_breaks": "'series', breaks := 1",
     }
+    inputs["days"] = days()
+    inputs["th"] = db.sql("from mart.table_rates where table_name = 'TH0002'")
+    inputs["stressed"] = mortdb.stress_rates(inputs["th"], 2020)
+    inputs["lives"] = pl.DataFrame({"sex": "M", "cohort": 1950, "amount": 1})
+    inputs["shock"] = pl.DataFrame(
+        {"sex": "M", "year": 2003, "age": 70, "phase": "shock", "ratio": 1.1}
+    )
+    calls |= {
+        "break_tests": "'series'",
+        "year_verdicts": "'series'",
+        "yearly_peaks": "'days'",
+        "stress_rates": "'th', 2020",
+        "replay_rates": "'th', 'shock', 2020",
+        "value_stresses": "'lives', 'stressed', 2020",
+        **dict.fromkeys(
+            ["excess_deaths", "excess_deaths_path"], "'days', '2008-08-01', date '2008-08-20'"
+        ),
+    }
     calls |= dict.fromkeys(
         ["life_values", "close_table", "closure_effects", "abatement"], "'rates'"
     )
     stored = db.sql(
         "select table_name from duckdb_tables() where schema_name = 'results'"
     ).to_series()
-    for name in FUNCTIONS:
+    # Harvesting is slow, and its own tests reach it from SQL and store it.
+    for name in (name for name in FUNCTIONS if not name.startswith("harvesting")):
         rows = db.sql(f"from {name}({calls.get(name, repr('cells'))})", **inputs)
         assert rows.height, name
         if name in stored:

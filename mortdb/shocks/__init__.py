@@ -1,0 +1,1 @@
+"""Breaks, shock years, their rebound, and stresses."""

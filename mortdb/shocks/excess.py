@@ -1,0 +1,152 @@
+"""Short-term excess deaths, against the same days of earlier years."""
+
+from dataclasses import dataclass
+from datetime import date
+from operator import itemgetter
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from scipy.special import stdtrit
+
+from mortdb.arrays import Floats
+from mortdb.errors import MortdbError, require_choice
+from mortdb.frames import By, Frame, Schema, Tables
+from mortdb.shocks.days import Days, daily_series, in_years, years_of
+
+Baseline = Literal["mean", "trend"]
+_USUAL_YEARS = {"mean": 3, "trend": 7}
+_BOUNDS: Schema = {"lower": pl.Float64, "upper": pl.Float64}
+SCHEMAS: dict[str, Schema] = {
+    "summary": {
+        "first_day": pl.Date,
+        "last_day": pl.Date,
+        "baseline": pl.String,
+        "first_baseline_year": pl.Int32,
+        "last_baseline_year": pl.Int32,
+        **dict.fromkeys(["deaths", "expected", "excess_deaths"], pl.Float64),
+        **_BOUNDS,
+        "followed_until": pl.Date,
+        "later_excess": pl.Float64,
+        "note": pl.String,
+    },
+    "path": {
+        "date": pl.Date,
+        **dict.fromkeys(["deaths", "expected", "cumulated_excess"], pl.Float64),
+        **_BOUNDS,
+    },
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Excess(Tables):
+    """`path` cumulates the excess day by day, through the period and the days that follow it."""
+
+    summary: pl.DataFrame
+    path: pl.DataFrame
+
+
+def excess_deaths(
+    deaths: Frame,
+    first_day: date | str,
+    last_day: date | str,
+    *,
+    by: By = None,
+    baseline: Baseline = "mean",
+    baseline_years: tuple[int, int] | None = None,
+    follow_days: int = 365,
+    level: float = 0.95,
+) -> Excess:
+    """The excess of `deaths` (date, deaths) from `first_day` to `last_day`, and afterwards.
+
+    Each day is compared with the `mean` of the same day in the `baseline_years` (by default the
+    three before), or with their linear `trend` (by default over seven). The interval is Student's,
+    from how the same stretch of days varied between those years.
+    """
+    require_choice("baseline", baseline, _USUAL_YEARS)
+    try:
+        first, last = (
+            np.datetime64(date.fromisoformat(str(day)[:10]), "D") for day in (first_day, last_day)
+        )
+    except ValueError:
+        raise MortdbError("Write first_day and last_day as YYYY-MM-DD.") from None
+    if last < first or follow_days < 0 or not 0 < level < 1:
+        raise MortdbError(
+            "The days must be in order, follow_days 0 or more, and level between 0 and 1."
+        )
+    year = first.item().year
+    low, high = baseline_years or (year - _USUAL_YEARS[baseline], year - 1)
+    terms = 1 + (baseline == "trend")
+    if high - low < terms or (low <= last.item().year and high >= year):
+        raise MortdbError(
+            f"baseline_years must be {terms + 1} years or more, outside the period itself."
+        )
+
+    def tables(series: Days) -> dict[str, Any]:
+        # A weekly series can only answer for whole weeks.
+        start = first - (first - series.first).astype(int) % series.step
+        end = last + (series.first - last - 1).astype(int) % series.step
+        length = (end - start).astype(int) + 1
+        days = np.arange(start, max(min(end + follow_days, series.last), end) + 1)
+        actual, past = series.on(days), series.on(in_years(days, np.arange(low, high + 1)))
+        is_known = np.logical_and.accumulate(
+            ~np.isnan(actual + past.sum(axis=0))
+            & ((years_of(days) < low) | (years_of(days) > high))
+        )
+        if not is_known[length - 1]:
+            raise MortdbError(
+                f"Deaths are missing for {days[~is_known][0]}, or for that day in {low}–{high}. "
+                "The "
+                f"series runs from {series.first} to {series.last}; change the days or "
+                "baseline_years."
+            )
+        days, actual, past = days[is_known], actual[is_known], past[:, is_known]
+        expected, reach = _baseline(past, years_of(days) - low, terms, level)
+        cumulated = np.cumsum(actual - expected)
+        excess, spread = cumulated[length - 1], reach[length - 1]
+        notes = {
+            "The period is widened to whole weeks.": (start, end) != (first, last),
+            f"{series.undated:,.0f} deaths of unknown date are left out.": series.undated > 0,
+        }
+        summary = {
+            "first_day": start.item(),
+            "last_day": end.item(),
+            "baseline": baseline,
+            "first_baseline_year": low,
+            "last_baseline_year": high,
+            "deaths": actual[:length].sum(),
+            "expected": expected[:length].sum(),
+            "excess_deaths": excess,
+            "lower": excess - spread,
+            "upper": excess + spread,
+            "followed_until": days[-1].item(),
+            "later_excess": cumulated[-1] - excess if len(days) > length else None,
+            "note": " ".join(note for note, applies in notes.items() if applies) or None,
+        }
+        path = {
+            "date": days,
+            "deaths": actual,
+            "expected": expected,
+            "cumulated_excess": cumulated,
+            "lower": cumulated - reach,
+            "upper": cumulated + reach,
+        }
+        return {"summary": [summary], "path": path}
+
+    parts = daily_series(deaths, by).map(tables)
+    return Excess(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+
+
+def _baseline(past: Floats, years: Floats, terms: int, level: float) -> tuple[Floats, Floats]:
+    """Each day's expected deaths, and the half-width of the interval on their running total."""
+    design, target = (np.vander(np.asarray(t, float), terms) for t in (np.arange(len(past)), years))
+    weights = target @ np.linalg.pinv(design)
+    residuals = past - design @ np.linalg.pinv(design) @ past
+    freedom, own, shared = len(past) - terms, np.zeros(len(years)), np.zeros(len(years))
+    for year in np.unique(years):
+        # Each calendar year brings its own scatter, but they all share the baseline's error.
+        variance = np.sum(np.cumsum(residuals * (years == year), axis=1) ** 2, axis=0) / freedom
+        own += variance
+        shared += np.sqrt(variance * np.sum(weights[years == year][0] ** 2))
+    expected = np.sum(weights * past.T, axis=1)
+    return expected, stdtrit(freedom, (1 + level) / 2) * np.sqrt(own + shared**2)

@@ -1,0 +1,298 @@
+"""Harvesting: the excess deaths of a shock, and the deficit of the year after."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.special import stdtrit
+
+from mortdb.arrays import Floats
+from mortdb.errors import MortdbError
+from mortdb.frames import By, Frame, Keyed, Schema, Tables, conform
+from mortdb.models.family import THREE_FACTOR
+from mortdb.models.likelihood import optima
+from mortdb.models.losses import Likelihood
+from mortdb.models.surface import Surface, surfaces
+from mortdb.progress import announce
+from mortdb.shocks.counterfactual import Counterfactual, counterfactual
+from mortdb.stats.local_trends import COMPONENTS
+from mortdb.stats.poisson import LINKS
+
+_RARE_COHORTS, _FEWEST_YEARS, _FEWEST_AGES, _MOST_STARTS = 4, 15, 10, 5
+_YEAR: Schema = {"year": pl.Int32, "phase": pl.String}
+_EXCESS: Schema = dict.fromkeys(
+    ["deaths", "expected", "excess_deaths", "lower", "upper"], pl.Float64
+)
+SCHEMAS: dict[str, Schema] = {
+    "summary": {
+        **_YEAR,
+        **_EXCESS,
+        **dict.fromkeys(
+            ["trend_lower", "trend_upper", "lowest_start", "highest_start"], pl.Float64
+        ),
+        "natural_deficit": pl.Float64,
+        "intensity": pl.Float64,
+        "converged": pl.Boolean,
+        "note": pl.String,
+    },
+    "ages": {
+        **_YEAR,
+        "age": pl.Int32,
+        **_EXCESS,
+        "ratio": pl.Float64,
+        "additive": pl.Float64,
+        "converged": pl.Boolean,
+    },
+    "all_ages": {**_YEAR, "age_group": pl.String, "excess_deaths": pl.Float64, "note": pl.String},
+    "starts": {
+        "start": pl.Int32,
+        "deviance": pl.Float64,
+        "converged": pl.Boolean,
+        **_YEAR,
+        "excess_deaths": pl.Float64,
+    },
+    "indices": {
+        "parameter": pl.String,
+        "year": pl.Int32,
+        **dict.fromkeys(["value", "trend", "standard_error"], pl.Float64),
+        **{f"{name}_residual": pl.Float64 for name in COMPONENTS},
+        "converged": pl.Boolean,
+    },
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Harvesting(Tables):
+    """`starts` has the answer from each optimum, and `indices` the auxiliary residuals."""
+
+    summary: pl.DataFrame
+    ages: pl.DataFrame
+    all_ages: pl.DataFrame
+    starts: pl.DataFrame
+    indices: pl.DataFrame
+
+
+def harvesting(
+    cells: Frame,
+    year: int,
+    *,
+    by: By = None,
+    last_year: int | None = None,
+    ages: tuple[int, int] | None = None,
+    young_excess: Mapping[str, float] | None = None,
+    as_published: bool = False,
+    level: float = 0.95,
+    seed: int = 0,
+) -> Harvesting:
+    """The excess deaths of a shock from `year` to `last_year`, and of the year that follows it.
+
+    The model is fitted on `ages`, by default all those of `cells`. `all_ages` adds the older ones,
+    and the younger ones if `young_excess` gives each sex's short-term excess there. `lower` and
+    `upper` allow for an ordinary year's noise; `trend_lower` and `trend_upper` for the trend alone.
+    """
+    if (last_year or year) < year or not 0 < level < 1:
+        raise MortdbError("last_year cannot be before year, and level must be between 0 and 1.")
+    shock = np.arange(year, (last_year or year) + 1)
+    groups = surfaces(cells, by)
+    sexes = groups.keys["sex"].to_list() if "sex" in groups.keys else ["U"] * len(groups.items)
+
+    def tables(item: tuple[Surface, str]) -> dict[str, pl.DataFrame]:
+        whole, sex = item
+        surface = _modelled(whole, ages, shock)
+        phases = dict.fromkeys(shock.tolist(), "shock") | {int(shock[-1]) + 1: "following"}
+        found = _analyse(surface, phases, as_published, level, seed)
+        return found | {"all_ages": _all_ages(whole, found, (young_excess or {}).get(sex))}
+
+    parts = Keyed(groups.keys, list(zip(groups.items, sexes, strict=True))).map(tables)
+    return Harvesting(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+
+
+def _modelled(whole: Surface, ages: tuple[int, int] | None, shock: Floats) -> Surface:
+    first, last = ages or whole.ages[[0, -1]]
+    surface = whole.window(slice(max(first - whole.ages[0], 0), max(last - whole.ages[0] + 1, 0)))
+    years = surface.years[surface.informed("year")] if len(surface.ages) else surface.years[:0]
+    if len(surface.ages) < _FEWEST_AGES or len(years) - len(shock) < _FEWEST_YEARS:
+        raise MortdbError(
+            f"Harvesting needs {_FEWEST_AGES} ages, and {_FEWEST_YEARS} years beside the shock. "
+            f"There are {len(surface.ages)} ages and {len(years)} years."
+        )
+    if absent := sorted(set(shock.tolist()) - set(years.tolist())):
+        raise MortdbError(
+            f"There is no data for {absent[0]}. The years are {years[0]} to {years[-1]}."
+        )
+    return surface
+
+
+def _analyse(
+    surface: Surface, phases: dict[int, str], as_published: bool, level: float, seed: int
+) -> dict[str, pl.DataFrame]:
+    announce("Fitting the three-factor model from several starts")
+    fits = optima(THREE_FACTOR, surface.clipped(_RARE_COHORTS), Likelihood(LINKS["log"]), seed)
+    informed = fits[0].surface.informed("year")
+    seen = informed & ~np.isin(surface.years, list(phases))
+    # The converged optima, and the lowest of the searches that were still drifting.
+    drifting = [fit for fit in fits if not fit.converged][:1]
+    kept = [fit for fit in fits if fit.converged][: _MOST_STARTS - len(drifting)] + drifting
+    announce("Smoothing the indices")
+    worlds = [counterfactual(fit, seen, as_published) for fit in kept]
+    observed = {year: phase for year, phase in phases.items() if year in surface.years[informed]}
+    results = [[_year(world, year, level) for year in observed] for world in worlds]
+    starts = pl.DataFrame(
+        {"start": number, "deviance": fit.deviance, "converged": fit.converged, **total}
+        for number, (fit, years) in enumerate(zip(kept, results, strict=True), start=1)
+        for total, _ in years
+    )
+    ranges = starts.group_by("year").agg(
+        lowest_start=pl.min("excess_deaths"), highest_start=pl.max("excess_deaths")
+    )
+    by_age = pl.concat(ages for _, ages in results[0])
+    summary = pl.DataFrame([total for total, _ in results[0]]).join(
+        ranges, on="year", maintain_order="left"
+    )
+    rows = summary.to_dicts()
+    if len(observed) < len(phases):
+        note = "This year is not yet observed, so the rebound cannot be measured."
+        rows.append({"year": max(phases), "note": note})
+    else:
+        rows[-1] |= _intensity(by_age, rows)
+    if not seen[surface.years > max(phases)].any():
+        rows[0]["note"] = (
+            "No later year is observed, so the trend is extrapolated from before the shock."
+        )
+    labels = {"phase": pl.col("year").replace_strict(phases, return_dtype=pl.String)}
+    converged = {"converged": pl.lit(kept[0].converged)}
+    return {
+        "summary": conform(rows, SCHEMAS["summary"]).with_columns(**labels, **converged),
+        "ages": by_age.with_columns(**labels, **converged),
+        "starts": starts.with_columns(**labels),
+        "indices": _indices(worlds[0], informed).with_columns(**converged),
+    }
+
+
+def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, Any], pl.DataFrame]:
+    surface = world.estimate.surface
+    t = year - surface.years[0]
+    deaths, exposure, observed = (
+        grid[:, t] for grid in (surface.deaths, surface.exposure, surface.observed_rates)
+    )
+    known = np.flatnonzero(np.isfinite(world.rates[:, t]))
+    # An age whose cohort is too rare to model takes the ratio of the nearest age that is modelled.
+    nearest = known[np.abs(np.arange(len(deaths))[:, None] - known).argmin(axis=1)]
+    ratio, loadings = world.ratios[nearest, t], world.loadings[nearest]
+    rate = np.where(np.isfinite(world.rates[:, t]), world.rates[:, t], observed / ratio)
+    # Without the extra deaths, more people would have been exposed.
+    expected = exposure * rate * (1 + observed / 2) / (1 + rate / 2)
+    slopes = np.nan_to_num(expected[:, None] * loadings)
+    trend, noisy = world.uncertainty[t], world.uncertainty[t] + world.trends.covariances[0]
+    # The variances are estimated, three for each index, beside its level and slope.
+    quantile = stdtrit(max(world.trends.seen.sum() - 5, 2) / 2, (1 + level) / 2)
+    excess, total, pull = deaths - expected, np.nansum(deaths - expected), slopes.sum(axis=0)
+    reach = quantile * np.sqrt(pull @ noisy @ pull)
+    ellipse = np.sqrt(-2 * np.log(1 - level) * max(pull @ trend @ pull, 0))
+    reaches = quantile * np.sqrt(np.einsum("xi,ij,xj->x", slopes, noisy, slopes) + expected)
+    totals = {
+        "year": year,
+        "deaths": np.nansum(expected + excess),
+        "expected": np.nansum(expected),
+        "excess_deaths": total,
+        "lower": total - reach,
+        "upper": total + reach,
+        "trend_lower": total - ellipse,
+        "trend_upper": total + ellipse,
+    }
+    ages = {
+        "year": year,
+        "age": surface.ages,
+        "deaths": deaths,
+        "expected": expected,
+        "excess_deaths": excess,
+        "lower": excess - reaches,
+        "upper": excess + reaches,
+        "ratio": ratio,
+        "additive": np.exp(-rate) - np.exp(-rate * ratio),
+        "rate": rate,
+    }
+    return totals, pl.DataFrame(ages)
+
+
+def _intensity(by_age: pl.DataFrame, years: list[dict[str, Any]]) -> dict[str, Any]:
+    """The victims who would have died in the following year anyway, and the share beyond them."""
+    excess, rates = (
+        np.nan_to_num(by_age[name].to_numpy()).reshape(len(years), -1)
+        for name in ("excess_deaths", "rate")
+    )
+    natural = 0.0
+    for start in range(len(years) - 1):
+        alive = excess[start]
+        for later in range(start + 1, len(years)):
+            older = np.minimum(np.arange(len(alive)) + later - start, len(alive) - 1)
+            dying = alive * -np.expm1(-rates[later, older])
+            alive = alive - dying
+        natural -= dying.sum()
+    shock = sum(row["excess_deaths"] for row in years[:-1])
+    if not any(row["lower"] > 0 or row["trend_lower"] > 0 for row in years[:-1]):
+        return {
+            "natural_deficit": natural,
+            "note": "The shock shows no clear excess, so there is no intensity.",
+        }
+    return {
+        "natural_deficit": natural,
+        "intensity": -(years[-1]["excess_deaths"] + natural) / shock,
+    }
+
+
+def _indices(world: Counterfactual, informed: Floats) -> pl.DataFrame:
+    trends = world.trends
+    levels, uncertainty = trends.smooth()
+    # The residuals come from the model of the ordinary years, set against every year.
+    residuals = replace(trends, seen=informed).auxiliary_residuals()
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "parameter": f"kappa{index + 1}",
+                "year": world.estimate.surface.years,
+                "value": trends.y[index],
+                "trend": levels[index],
+                "standard_error": np.sqrt(uncertainty[:, index, index].clip(0)),
+                **{f"{name}_residual": residuals[c, index] for c, name in enumerate(COMPONENTS)},
+            }
+        )
+        for index in range(2)
+    )
+
+
+def _all_ages(whole: Surface, found: dict[str, pl.DataFrame], young: float | None) -> pl.DataFrame:
+    """Older ages keep the oldest modelled ratio. Younger ones spread `young` like the modelled."""
+    summary, rows = found["summary"].drop_nulls("excess_deaths"), []
+    first, last = found["ages"]["age"][0], found["ages"]["age"][-1]
+    shock = summary.filter(phase="shock")["excess_deaths"].sum()
+    for year, phase, excess in summary.select("year", "phase", "excess_deaths").rows():
+        parts: dict[str, float | None] = {}
+        if first > whole.ages[0]:
+            parts[f"{whole.ages[0]}–{first - 1}"] = (
+                None if young is None else young * excess / shock
+            )
+        parts[f"{first}–{last}"] = excess
+        if last < whole.ages[-1]:
+            ratio = found["ages"].filter(year=year, age=last)["ratio"].item()
+            older = np.nansum(whole.deaths[whole.ages > last, year - whole.years[0]])
+            parts[f"{last + 1}–{whole.ages[-1]}"] = older * (1 - 1 / ratio)
+        note = (
+            f"Without the ages below {first}, whose short-term excess is not known."
+            if None in parts.values()
+            else None
+        )
+        rows += [
+            {
+                "year": year,
+                "phase": phase,
+                "age_group": group,
+                "excess_deaths": value,
+                "note": note if value is None else None,
+            }
+            for group, value in parts.items()
+        ]
+    return conform(rows, SCHEMAS["all_ages"])

@@ -1,0 +1,83 @@
+"""Which Python functions are SQL table macros, and the columns that they answer with."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from mortdb.frames import Frame, Schema
+from mortdb.models import capital, choice, fitting, projection, trends
+from mortdb.shocks import ages, breaks, excess, harvest, peaks, stresses, verdicts
+from mortdb.tables import abatement, closure, hoem, values
+
+_KEYS: Schema = {"population": pl.String, "sex": pl.String}
+_TABLE_KEYS: Schema = {"table_name": pl.String, **_KEYS, "cohort": pl.Int32, "year": pl.Int32}
+
+
+@dataclass(frozen=True)
+class TableFunction:
+    """Each of the later `steps` is a method of the last result; `table` names the answer in it."""
+
+    steps: Sequence[Callable[..., Any]]
+    columns: Schema
+    table: str | None = None
+
+    @property
+    def relations(self) -> list[str]:
+        parameters = inspect.signature(self.steps[0]).parameters
+        return [name for name, parameter in parameters.items() if parameter.annotation == Frame]
+
+    def options(self, step: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(step).parameters
+        return {k: v for k, v in parameters.items() if k not in ("self", "by", *self.relations)}
+
+
+def _tables(
+    name: str, steps: Sequence[Callable[..., Any]], schemas: dict[str, Schema], main: str = ""
+) -> dict[str, TableFunction]:
+    """One macro for each table of a result; the `main` one takes the bare name."""
+    return {
+        name if table == main else f"{name}_{table}": TableFunction(
+            steps, {**_KEYS, **columns}, table
+        )
+        for table, columns in schemas.items()
+    }
+
+
+_SINGLE_TABLES: list[tuple[Callable[..., pl.DataFrame], Schema, Schema]] = [
+    (choice.backtest, _KEYS, choice.BACKTEST),
+    (choice.stability, _KEYS, choice.STABILITY),
+    (choice.compare_models, _KEYS, choice.COMPARISON),
+    (capital.frailty_capital, _KEYS, capital.CAPITAL),
+    (trends.standardised_rates, _KEYS, trends.STANDARDISED),
+    (trends.improvement_rates, _KEYS, trends.IMPROVEMENT),
+    (breaks.trend_breaks, _KEYS, breaks.BREAKS),
+    (breaks.break_tests, _KEYS, breaks.TESTS),
+    (ages.breaks_by_age, _KEYS, ages.AGE_BREAKS),
+    (ages.rolling_beta, _KEYS, ages.ROLLING),
+    (ages.break_effects, _KEYS, ages.EFFECTS),
+    (peaks.yearly_peaks, _KEYS, peaks.PEAKS),
+    (verdicts.year_verdicts, _KEYS, verdicts.VERDICTS),
+    (stresses.stress_rates, {}, stresses.STRESSED),
+    (stresses.replay_rates, {}, stresses.STRESSED),
+    (stresses.value_stresses, {}, stresses.VALUES),
+    (hoem.hoem_rates, {**_KEYS, "cohort": pl.Int32, "year": pl.Int32}, hoem.HOEM),
+    (values.life_values, _TABLE_KEYS, values.LIFE_VALUES),
+    (closure.close_table, _TABLE_KEYS, closure.CLOSED),
+    (closure.closure_effects, _TABLE_KEYS, closure.EFFECTS),
+    (abatement.abate, _TABLE_KEYS, abatement.ABATED),
+    (abatement.abatement, _KEYS, abatement.FACTORS),
+]
+FUNCTIONS = {
+    **_tables(
+        "fit",
+        [fitting.fit],
+        {"summary": fitting.SUMMARY, "parameters": fitting.PARAMETERS, "rates": fitting.RATES},
+    ),
+    **_tables("project", [fitting.fit, fitting.Fit.project], projection.SCHEMAS),
+    **_tables("harvesting", [harvest.harvesting], harvest.SCHEMAS, main="summary"),
+    **_tables("excess_deaths", [excess.excess_deaths], excess.SCHEMAS, main="summary"),
+    **{f.__name__: TableFunction([f], {**keys, **columns}) for f, keys, columns in _SINGLE_TABLES},
+}

@@ -1,0 +1,60 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+import mortdb
+from mortdb.shocks.verdicts import THRESHOLDS
+
+from support import days
+
+T = np.arange(40)
+
+
+def rates(event=0, seed=0):
+    steps, noise = np.random.default_rng(seed).normal(0, 0.007, (2, 40))
+    return pl.DataFrame(
+        {"year": 1980 + T, "value": np.exp(np.cumsum(steps - 0.02) + noise + event)}
+    )
+
+
+def unusual(series):
+    return dict(
+        mortdb.year_verdicts(series)
+        .filter(pl.col("verdict") != "ordinary")
+        .select("year", "verdict")
+        .rows()
+    )
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        (0.1 * (T == 23) - 0.06 * (T == 24), {2003: "shock", 2004: "rebound"}),
+        (0.12 * ((T >= 30) & (T < 33)), dict.fromkeys([2010, 2011, 2012], "shock")),
+        (0.12 * (T >= 30), {2010: "trend change"}),
+        (0.12 * (T >= 38), dict.fromkeys([2018, 2019], "too early to tell")),
+        (0.1 * np.maximum(T - 24, 0), {2005: "trend change"}),
+    ],
+)
+def test_each_verdict(event, expected):
+    assert unusual(rates(event)) == expected
+
+
+def test_ordinary_series_seldom_raise_a_verdict():
+    many = mortdb.year_verdicts(
+        pl.concat(rates(seed=seed).with_columns(population=seed) for seed in range(60))
+    )
+    assert (many["verdict"] != "ordinary").mean() < 0.02
+
+
+def test_a_peak_settles_what_the_yearly_figure_cannot():
+    wave = pl.col("date").is_between(date(2009, 8, 1), date(2009, 8, 14))
+    peaks = mortdb.yearly_peaks(days().with_columns(pl.col("deaths") + 500 * wave))
+    strong = peaks.filter(pl.col("peak_score") > THRESHOLDS["peak"])
+    assert strong["year"].to_list() == [2009]
+    assert strong["peak_excess"].item() == pytest.approx(7000, abs=500)
+    series = rates(0.02 * (T == 29))
+    assert unusual(series) == {}
+    assert unusual(series.join(peaks, on="year", how="left")) == {2009: "shock"}
