@@ -5,7 +5,7 @@ each pair of levels. The information matrix is therefore filled directly, with n
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -103,16 +103,15 @@ class Problem:
         pull, slopes = self.weights * pull, self.slopes(point)
 
         def curvatures() -> Iterator[Floats]:
-            information = self.information(slopes, self.weights * curvature)
             if products := [block for block in self.blocks.values() if block.partner]:
-                observed = information.copy()
+                observed = self.information(slopes, self.weights * curvature)
                 for block in products:
                     other = self.blocks[str(block.partner)]
                     observed.ravel()[block.cell_places * self.size + other.cell_places] += (
                         pull * block.loading
                     )
                 yield observed
-            yield information
+            yield self.information(slopes, self.weights * curvature)
 
         return self.gradient(slopes, pull), curvatures()
 
@@ -147,13 +146,20 @@ class Problem:
         """
         counts = self.deaths + 0.5  # Only a starting value: it lets cells without deaths take part.
         gap = self.predictor(point) - self.loss.link.predictor(counts / self.exposure)
-        slopes, weights = self.slopes(point), self.weights * counts
         moving = np.concatenate([b.places for name, b in self.blocks.items() if name not in held])
-        constraints = self.constraints[:, moving]
-        information = self.information(slopes, weights)[moving][:, moving]
-        moved = point.copy()
-        if solve := newton_solver(information, constraints[constraints.any(axis=1)], damping=1e-8):
-            moved[moving] += solve(self.gradient(slopes, weights * gap)[moving])
+        place, constraints = np.zeros(self.size, int), self.constraints[:, moving]
+        place[moving] = np.arange(len(moving))
+        blocks = {
+            name: replace(block, places=place[block.places], cell_places=place[block.cell_places])
+            for name, block in self.blocks.items()
+            if name not in held
+        }
+        part = replace(self, blocks=blocks, constraints=constraints[constraints.any(axis=1)])
+        slopes, weights, moved = self.slopes(point), self.weights * counts, point.copy()
+        if solve := newton_solver(
+            part.information(slopes, weights), part.constraints, damping=1e-8
+        ):
+            moved[moving] += solve(part.gradient(slopes, weights * gap))
         return moved
 
 

@@ -55,6 +55,8 @@ class Surface:
 
     def informed(self, axis: Axis) -> Mask:
         """The levels that have a used cell."""
+        if axis in ("age", "year"):
+            return np.asarray(self.used.any(axis=int(axis == "age")))
         return self.totals(axis, self.used) > 0
 
     def without(self, cells: Mask) -> "Surface":

@@ -44,14 +44,12 @@ def minimise(
     for _ in range(most_steps):
         gradient, curvatures = derivatives(point)
         # Near the minimum the curvature hardly moves, and its last factors still serve.
-        is_near = (
-            solve is not None and damping == 0 and -solve(gradient) @ gradient < _NEAR * last_gain
-        )
-        for curvature in () if is_near else curvatures:
+        step = solve(gradient) if solve and last_gain else np.full(len(point), np.nan)
+        for curvature in () if -step @ gradient < _NEAR * last_gain else curvatures:
             if solve := newton_solver(curvature, constraints, damping):
+                step = solve(gradient)
                 break
-        step = solve(gradient) if solve else np.full(len(point), np.nan)
-        if damping == 0 and _is_negligible(step, gradient, point, value):
+        if solve and damping == 0 and _is_negligible(step, gradient, point, value):
             return Minimum(point + step, objective(point + step), converged=True)
         while not (solve and (trial := objective(point + step)) <= value + _noise(value)):
             damping = max(10 * damping, _LEAST_DAMPING)
