@@ -13,18 +13,15 @@ from typing import Any
 import polars as pl
 
 import mortdb
-from mortdb.readers.source import Source
-from mortdb.warehouse.loads import load
-from mortdb.warehouse.national import hmd_job
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 @cache
 def _france() -> pl.DataFrame:
-    files = [Source(DATA / f"hmd/FRATNP_2025/{name}_1x1.txt") for name in ("Deaths", "Exposures")]
+    files = [DATA / f"hmd/FRATNP_2025/{name}_1x1.txt" for name in ("Deaths", "Exposures")]
     with TemporaryDirectory() as folder, mortdb.connect(Path(folder, "france.duckdb")) as db:
-        load(db, hmd_job("France"), files)
+        db.load("hmd", *files, population="France")
         return db.sql("from mart.mortality order by sex, age, year")
 
 

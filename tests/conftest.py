@@ -12,9 +12,6 @@ from hypothesis import HealthCheck, Phase, settings
 
 import mortdb
 from mortdb.cli import main
-from mortdb.readers.source import Source
-from mortdb.warehouse.loads import load
-from mortdb.warehouse.national import hmd_job
 
 from support import HEADER, shared, write
 
@@ -102,8 +99,8 @@ def countries(tmp_path_factory):
     with mortdb.connect(tmp_path_factory.mktemp("hmd") / "hmd.duckdb") as warehouse:
         for folder in folders:
             names = [f"{m}_{s}.txt" for m in ("Deaths", "Exposures") for s in ("1x1", "lexis")]
-            files = [Source(folder / name) for name in names if (folder / name).exists()]
-            load(warehouse, hmd_job(folder.name), files)
+            files = [folder / name for name in names if (folder / name).exists()]
+            warehouse.load("hmd", *files, population=folder.name)
         yield warehouse
 
 

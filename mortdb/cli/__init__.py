@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from mortdb._version import __version__
-from mortdb.cli import demo, load, models, query, shocks, studies
+from mortdb.cli import demo, fetch, load, models, query, shocks, studies
 from mortdb.cli.screen import prepare_streams, warn
 from mortdb.errors import MortdbError
 
@@ -20,6 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.add_typer(load.app, name="load")
+app.add_typer(fetch.app, name="fetch")
+app.add_typer(load.unloading)
 for module in (demo, query, models, shocks, studies):
     app.add_typer(module.app)
 

@@ -1,161 +1,207 @@
-"""mortdb load ..."""
+"""mortdb load and unload."""
 
+import inspect
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option, Typer
 
-from mortdb.cli.options import Db, Population, day, working_on
-
-if TYPE_CHECKING:
-    from mortdb.warehouse.loads import Job
+from mortdb.cli.options import Db, Population, Seed, working_on
 
 app = Typer(help="Load files into the warehouse.", no_args_is_help=True)
-
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="One or more files.")]
-Simulated = Annotated[bool, Option("--simulated", help="Label the data as simulated everywhere.")]
-Again = Annotated[bool, Option("--again", help="Load even if these files were loaded before.")]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="If neither Unicode nor Windows-1252.")
-]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet, if a workbook has several.")]
-DateFormat = Annotated[str | None, Option(metavar="FORM", help="Such as %d/%m/%Y, if ambiguous.")]
-Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark, if ambiguous.")]
+unloading = Typer()
 
 
-@app.command()
-def hmd(
-    files: Files,
-    population: Population,
-    simulated: Simulated = False,
-    again: Again = False,
-    db: Db = None,
+def _text(metavar: str, text: str, kind: Any = str) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=text)]
+
+
+def _column(roles: str) -> Any:
+    return _text("ROLE=HEADER", f"The column for {roles}.", list[str])
+
+
+def _flag(name: str, text: str) -> Any:
+    return Annotated[bool, Option(name, help=text)]
+
+
+_AREA = Annotated[str, Option(metavar="NAME", help="The place's name in the warehouse.")]
+_SEX = _text("F|M|U", "If the file does not say.")
+_COUNTRY = _text("CODE", "If the file has several.")
+_REQUIRED = ("files", "population", "name", "value")
+_SHARED = {
+    "date_format": _text("FORM", "Such as %d/%m/%Y, if ambiguous."),
+    "decimal": Annotated[Literal[".", ","] | None, Option(help="The decimal mark, if ambiguous.")],
+    "sheet": _text("NAME", "The sheet, if a workbook has several."),
+    "encoding": _text("NAME", "If neither Unicode nor Windows-1252."),
+    "simulated": _flag("--simulated", "Label the data as simulated everywhere."),
+    "dry_run": _flag("--dry-run", "Show how the files are read, and store nothing."),
+    "db": Db,
+}
+# Each kind's help, and its own options: those of the function of that name in warehouse/jobs.py.
+_KINDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "hmd": ("Human Mortality Database files.", {"population": Population}),
+    "portfolio": (
+        "A policy file. It replaces the population's last, unless --add.",
+        {
+            "population": Population,
+            "column": _column(
+                "id, sex, birth_date, entry_date, exit_date, status, amount, death_date, "
+                "entry_age, exit_age, duration or death_duration"
+            ),
+            "death_status": _text("VALUE", "A status that means death.", list[str]),
+            "segment": _text("HEADER", "Another column to keep.", list[str]),
+            "start": _text("DATE", "The first day observed."),
+            "end": _text("DATE", "The last day observed."),
+            "sex": _SEX,
+            "add": _flag("--add", "Update the extract loaded, instead of replacing it."),
+        },
+    ),
+    "counts": (
+        "Deaths and exposures, by row or as a grid.",
+        {
+            "population": Population,
+            "column": _column("sex, age, year, deaths or exposure"),
+            "sex": _SEX,
+            "measure": Annotated[
+                Literal["deaths", "exposure"] | None, Option(help="If a grid does not say.")
+            ],
+            "open_age": _text("AGE", "The last age, if it holds all the older ones.", int),
+            "country": _COUNTRY,
+        },
+    ),
+    "table": (
+        "A mortality table: workbook, CSV or XTbML.",
+        {
+            "name": Annotated[
+                str, Option(metavar="TABLE", help="The table's name in the warehouse.")
+            ],
+            "sex": _SEX,
+            "kind": Annotated[
+                Literal["lx", "qx", "improvement"] | None, Option(help="What its numbers are.")
+            ],
+            "columns": Annotated[
+                Literal["cohort", "year"] | None, Option(help="What a grid's years are.")
+            ],
+            "per": _text("NUMBER", "Such as 1000, if rates are per thousand.", float),
+        },
+    ),
+    "daily-deaths": (
+        "Deaths by day: INSEE's table, or any dates and deaths.",
+        {
+            "population": Population,
+            "column": _column("date, deaths or area"),
+            "field": _text("FM|FE", "INSEE's territory. Default: FM, metropolitan."),
+        },
+    ),
+    "weekly-deaths": (
+        "Weekly deaths from HMD (STMF) or Eurostat.",
+        {"population": Population, "country": _COUNTRY},
+    ),
+    "deceased": (
+        "INSEE's deceased persons. No name is stored.",
+        {"population": Population, "seed": Seed},
+    ),
+    "objections": ("The records to remove from the deceased persons.", {"population": Population}),
+    "population": (
+        "Population counts from INSEE, Eurostat or any long file.",
+        {
+            "population": Population,
+            "column": _column("sex, age, year, value or area"),
+            "sex": _SEX,
+            "country": _COUNTRY,
+        },
+    ),
+    "temperatures": (
+        "Daily temperatures: Météo-France, ODRÉ or a plain series.",
+        {
+            "area": _text("NAME", "Default: the file's areas, or its stations' départements."),
+            "column": _column("date, tmean, tmin, tmax or area"),
+        },
+    ),
+    "climate": (
+        "Future temperatures: DRIAS or a plain series.",
+        {
+            "area": _AREA,
+            "scenario": _text("NAME", "If the file does not say."),
+            "model": _text("NAME", "The climate model."),
+        },
+    ),
+    "covariates": (
+        "Other daily or weekly measures, such as influenza.",
+        {
+            "area": _AREA,
+            "value": Annotated[list[str], Option(metavar="HEADER", help="A column to keep.")],
+        },
+    ),
+}
+
+
+def load_files(
+    kind: str,
+    /,
+    files: Sequence[Path],
+    db: Path | None,
+    simulated: bool = False,
+    dry_run: bool = False,
+    **options: Any,
 ) -> None:
-    """Human Mortality Database deaths and exposures, 1x1 or by Lexis triangle."""
-    from mortdb.warehouse.national import hmd_job
-
-    _load(db, hmd_job(population), files, simulated, again)
-
-
-@app.command()
-def portfolio(
-    files: Files,
-    population: Population,
-    column: Annotated[
-        list[str] | None,
-        Option(
-            metavar="ROLE=HEADER",
-            help="The column for id, sex, birth_date, entry_date, exit_date, status or amount.",
-        ),
-    ] = None,
-    death_status: Annotated[
-        list[str] | None, Option(metavar="VALUE", help="A status that means death.")
-    ] = None,
-    segment: Annotated[
-        list[str] | None, Option(metavar="HEADER", help="Another column to keep.")
-    ] = None,
-    start: Annotated[str | None, Option(metavar="DATE", help="The first day observed.")] = None,
-    end: Annotated[str | None, Option(metavar="DATE", help="The last day observed.")] = None,
-    date_format: DateFormat = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    simulated: Simulated = False,
-    again: Again = False,
-    db: Db = None,
-) -> None:
-    """A policy file. Its files make one extract, which replaces the population's last."""
-    from mortdb.readers.portfolio import Settings
-    from mortdb.warehouse.portfolios import portfolio_job
-
-    window = day(start, "--start"), day(end, "--end")
-    settings = Settings(_pairs(column or []), death_status or [], segment or [], *window)
-    reading = {"date_format": date_format, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    _load(db, portfolio_job(population, settings), files, simulated, again, **reading)
-
-
-@app.command()
-def daily_deaths(
-    files: Files,
-    population: Population,
-    field: Annotated[
-        str | None, Option(metavar="FM|FE", help="INSEE's territory. Default: FM, metropolitan.")
-    ] = None,
-    column: Annotated[
-        list[str] | None, Option(metavar="ROLE=HEADER", help="The column for date or deaths.")
-    ] = None,
-    date_format: DateFormat = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    simulated: Simulated = False,
-    again: Again = False,
-    db: Db = None,
-) -> None:
-    """Deaths by day: INSEE's table, or any dates and deaths."""
-    from mortdb.warehouse.national import daily_job
-
-    reading = {"date_format": date_format, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    _load(
-        db, daily_job(population, _pairs(column or []), field), files, simulated, again, **reading
-    )
-
-
-@app.command()
-def weekly_deaths(
-    files: Files,
-    population: Population,
-    country: Annotated[str | None, Option(metavar="CODE", help="If the file has several.")] = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    simulated: Simulated = False,
-    again: Again = False,
-    db: Db = None,
-) -> None:
-    """HMD's weekly deaths (STMF), in either layout."""
-    from mortdb.warehouse.national import weekly_job
-
-    reading = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
-    _load(db, weekly_job(population, country), files, simulated, again, **reading)
-
-
-@app.command()
-def temperatures(
-    files: Files,
-    area: Annotated[
-        str | None, Option(metavar="NAME", help="Default: each station's département.")
-    ] = None,
-    date_format: DateFormat = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    simulated: Simulated = False,
-    again: Again = False,
-    db: Db = None,
-) -> None:
-    """Météo-France daily station files (RR-T-Vent)."""
-    from mortdb.warehouse.national import stations_job
-
-    reading = {"date_format": date_format, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    _load(db, stations_job(area), files, simulated, again, **reading)
-
-
-def _pairs(texts: list[str]) -> dict[str, str]:
-    if wrong := [text for text in texts if "=" not in text]:
-        raise BadParameter(f"write {wrong[0]!r} as ROLE=HEADER.", param_hint="--column")
-    return {role.strip(): name.strip() for role, _, name in (t.partition("=") for t in texts)}
-
-
-def _load(
-    db: Path | None, job: "Job", files: list[Path], simulated: bool, again: bool, **reading: Any
-) -> None:
-    from mortdb.readers.source import Source
     from mortdb.reporting.summaries import load_summary
-    from mortdb.warehouse.loads import load
+    from mortdb.warehouse.connection import locate
+    from mortdb.warehouse.jobs import prepare
+    from mortdb.warehouse.loads import loading
 
-    sources = [Source(path, **reading) for path in files]
-    with working_on(db, create=True) as warehouse:
-        outcome = load(warehouse, job, sources, simulated=simulated, again=again)
-        lines = list(load_summary(warehouse, job, outcome))
+    if texts := options.get("column"):
+        if wrong := [text for text in texts if "=" not in text]:
+            raise BadParameter(f"write {wrong[0]!r} as ROLE=HEADER.", param_hint="--column")
+        options["column"] = {
+            role.strip(): name.strip() for role, _, name in (t.partition("=") for t in texts)
+        }
+    job, sources = prepare(kind, files, options)
+    with ExitStack() as stack:
+        if dry_run and not locate(db).exists():
+            db = Path(stack.enter_context(TemporaryDirectory()), "trial.duckdb")
+        warehouse = stack.enter_context(working_on(db, create=True))
+        outcome = stack.enter_context(loading(warehouse, job, sources, simulated, dry_run))
+        lines = list(load_summary(warehouse, job, outcome, dry_run))
     print("\n".join(lines))
+
+
+def _add_command(kind: str, text: str, own: dict[str, Any]) -> None:
+    def command(**options: Any) -> None:
+        load_files(kind, **options)
+
+    def parameter(name: str, annotation: Any) -> inspect.Parameter:
+        usual = {bool: False, int: 0}.get(annotation.__origin__)
+        default = inspect.Parameter.empty if name in _REQUIRED or annotation is _AREA else usual
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+        )
+
+    files = {"files": Annotated[list[Path], Argument(metavar="FILE...", help="One or more files.")]}
+    command.__annotations__ = files | own | _SHARED
+    parameters = [parameter(*pair) for pair in command.__annotations__.items()]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    app.command(kind, help=text)(command)
+
+
+for _kind, (_help, _own) in _KINDS.items():
+    _add_command(_kind, _help, _own)
+
+
+@unloading.command()
+def unload(
+    load_id: Annotated[int, Argument(metavar="LOAD", help="Its number, from 'mortdb status'.")],
+    db: Db = None,
+) -> None:
+    """Take back a load. What it had replaced is used again."""
+    from mortdb.warehouse import jobs
+
+    with working_on(db) as warehouse:
+        load = jobs.unload(warehouse, load_id)
+    print(
+        f"Load {load_id} ({load['kind']}, {load['name'] or 'no name'}) is no longer used. "
+        "Certified tables are unchanged."
+    )

@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from mortdb.errors import MortdbError, listing, unknown
 
 
+@lru_cache(maxsize=65536)
 def plain(text: str) -> str:
     """Without case, accents, spaces or punctuation: 'Date d’entrée' is 'datedentree'."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
@@ -30,6 +32,10 @@ class Layout:
     def score(self, header: Sequence[str]) -> int:
         """How many roles a row would fill, were it the header."""
         return sum(bool(found) for found in self._candidates(header).values())
+
+    def is_met(self, header: Sequence[str]) -> bool:
+        candidates = self._candidates(header)
+        return any(candidates.values()) and all(candidates[role] for role in self.required)
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """Each role's position in the header."""

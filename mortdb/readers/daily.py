@@ -19,17 +19,20 @@ ROLES = {
     "day": words("day jour jdec"),
     "deaths": words("deaths death deces nb_deces nombre_de_deces nbdec dec all total count"),
     "field": words("champ"),
+    "area": words("area regnames zone"),
 }
 _PARTS = ("year", "month", "day")
 
 
 def read_daily(source: Source, columns: dict[str, str], field: str | None) -> Reading:
-    """date, deaths. INSEE's territories overlap, so one `field` is read: by default FM."""
+    """area, date, deaths. INSEE's territories overlap, so one `field` is read: by default FM."""
     for role in columns:
         require_choice("role", role, ROLES)
     reading = read_table(source, Layout(ROLES, ["deaths"], columns))
     content = joined(*reading.details["headers"])
     reading = _one_field(source, reading, field)
+    if "area" not in reading.rows:
+        reading = reading.with_columns(area=pl.lit(None, pl.String))
     reading = reading.with_columns(count=numbers(source, reading, ["deaths"])["deaths"])
     if "date" in reading.rows or not set(_PARTS) <= set(reading.rows.columns):
         role = "date" if "date" in reading.rows else "day"
@@ -51,8 +54,8 @@ def read_daily(source: Source, columns: dict[str, str], field: str | None) -> Re
             unreadable_number=pl.col("count").is_null(),
             negative_number=pl.col("count") < 0,
         )
-        .without_copies(source, content, ["when"], ["count"], "a file for each")
-        .select(date=pl.col("when"), deaths=pl.col("count"))
+        .without_copies(source, content, ["area", "when"], ["count"], "--column area=HEADER")
+        .select("area", date=pl.col("when"), deaths=pl.col("count"))
     )
 
 

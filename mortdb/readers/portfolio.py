@@ -8,10 +8,11 @@ import polars as pl
 
 from mortdb.errors import MortdbError, require_choice
 from mortdb.readers.columns import Layout, words
-from mortdb.readers.dates import dates
+from mortdb.readers.counts import with_sex
 from mortdb.readers.oddities import oddities
 from mortdb.readers.reading import Reading, joined
 from mortdb.readers.source import Source
+from mortdb.readers.spells import with_dates
 from mortdb.readers.statuses import FLAG_HEADERS, deaths
 from mortdb.readers.table import read_table
 from mortdb.readers.values import numbers, present, sexes
@@ -37,9 +38,19 @@ ROLES = {
         member_id life_id person_id insured_id numero"""
     ),
     "sex": words("sex sexe gender genre"),
-    "birth_date": _date_words("birth", "naissance naiss nais") | words("dob ddn born ne_le nee_le"),
+    "birth_date": _date_words("birth", "naissance naiss nais")
+    | words("dob dobth ddn born ne_le nee_le"),
     "entry_date": _date_words("entry in start issue", "entree effet debut souscription adhesion"),
-    "exit_date": _date_words("exit out end termination", "sortie fin") | words("term_date"),
+    "exit_date": _date_words("exit out end termination", "sortie fin") | words("term_date dox"),
+    "death_date": words(
+        "death_date date_of_death date_deces date_de_deces date_du_deces dod dodth"
+    ),
+    "entry_age": words(
+        "entry_age age_at_entry issue_age age_entree age_a_l_entree age_d_entree enter"
+    ),
+    "exit_age": words("exit_age age_at_exit age_sortie age_a_la_sortie age_de_sortie"),
+    "duration": words("duration_years duree_observee"),
+    "death_duration": words("death_duration"),
     "status": FLAG_HEADERS
     | words(
         """status statut etat exit_status exit_reason exit_cause cause motif motif_sortie
@@ -50,7 +61,6 @@ ROLES = {
         rente_annuelle montant_rente montant_de_la_rente annuity annuity_amount"""
     ),
 }
-_DATES = ("birth_date", "entry_date", "exit_date")
 
 
 @dataclass(frozen=True)
@@ -60,8 +70,10 @@ class Settings:
     segments: Sequence[str] = ()
     start: date | None = None
     end: date | None = None
+    sex: str | None = None
 
     def __post_init__(self) -> None:
+        require_choice("sex", self.sex or "U", ("F", "M", "U"))
         for role in self.columns:
             require_choice("role", role, ROLES)
         if self.start and self.end and self.end < self.start:
@@ -71,13 +83,27 @@ class Settings:
 def read_portfolio(source: Source, settings: Settings) -> Reading:
     """id, sex, the three dates (no exit while in force), is_death, amount and segments."""
     segments = {f"segment {header}": header for header in settings.segments}
-    required = [role for role in ROLES if role != "amount"]
-    reading = read_table(source, Layout(ROLES, required, {**settings.columns, **segments}))
+    reading = read_table(source, Layout(_roles(settings), [], {**settings.columns, **segments}))
     headers = reading.details["headers"]
+    if len(headers.keys() & ROLES.keys()) < 2:
+        raise source.error(
+            "No header of a policy file was recognised. Name the columns with --column ROLE=HEADER."
+        )
     content = joined(*(role for role in ROLES if role in headers))
-    if "amount" not in headers:
-        reading = reading.with_columns(amount=pl.lit(None, pl.String))
-    reading = _check(_type(source, reading, settings), content)
+    reading = with_sex(source, reading, settings.sex)
+    reading = reading.with_columns(
+        **{role: pl.lit(None, pl.String) for role in ("id", "amount") if role not in headers}
+    )
+    reading = _check(_type(source, reading, settings), content, has_ids="id" in headers)
+    survivors = reading.rows.filter(~_DEATH)
+    if (
+        survivors.height >= 20
+        and survivors.select((_EXIT == _ENTRY).fill_null(False).mean() > 0.5).item()
+    ):
+        raise source.error(
+            "Most survivors exit on the day they enter, so they would have no exposure. Name the "
+            "column of their real exit, with --column exit_date=, exit_age= or duration=HEADER."
+        )
     reading = _settle_open_spells(source, reading, content, settings.end)
     labels = [pl.col(role).alias(header) for role, header in segments.items()]
     return reading.select(
@@ -96,36 +122,59 @@ _BIRTH, _ENTRY, _EXIT, _DEATH = (pl.col(name) for name in ("birth", "entry", "ex
 _BEYOND_LIFE = _BIRTH.dt.year() + LONGEST_LIFE
 
 
+def _roles(settings: Settings) -> dict[str, frozenset[str]]:
+    """If the user names a column for the exit, the other ways of giving it are not looked for."""
+    exits = {"exit_date", "exit_age", "duration"}
+    beaten = exits if exits & settings.columns.keys() else set()
+    return {
+        role: spellings
+        for role, spellings in ROLES.items()
+        if role not in beaten - settings.columns.keys()
+    }
+
+
 def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
-    rows, headers = reading.rows, reading.details["headers"]
-    days = dates(source, rows, _DATES)
-    birth, entry, exit_ = days.columns.values()
-    if days.has_short_years:
-        birth = birth.zip_with((birth <= entry).fill_null(True), birth.dt.offset_by("-100y"))
-        is_next_century = (entry.dt.year() - exit_.dt.year() > 50).fill_null(False)
-        exit_ = exit_.dt.offset_by("100y").zip_with(is_next_century, exit_)
-    # Totals and footnotes must not have a say in how the statuses are read.
-    status = rows.select(pl.when(birth.is_not_null()).then("status")).to_series()
-    is_death, statuses = deaths(source, status, headers["status"], settings.death_statuses)
+    reading = with_dates(source, reading, settings.start)
+    rows, headers, died = reading.rows, reading.details["headers"], pl.col("death")
+    if "status" in rows:
+        # Totals and footnotes must not have a say in how the statuses are read.
+        status = rows.select(pl.when(_BIRTH.is_not_null()).then("status")).to_series()
+        is_death, statuses = deaths(source, status, headers["status"], settings.death_statuses)
+        dies: pl.Expr | pl.Series = is_death
+    elif "death_date" in rows:
+        # A death after the exit is known, but was not observed under cover.
+        dies, statuses = (
+            (died <= _EXIT.fill_null(died)).fill_null(False),
+            f"death: a date in {headers['death_date']}",
+        )
+    else:
+        raise source.error(
+            "No column was recognised as status or death_date. Name one with --column "
+            "status=HEADER."
+        )
     reading = reading.with_columns(
         sex_code=sexes(source, rows["sex"]),
-        birth=birth,
-        entry=entry,
-        exit=exit_,
-        is_death=is_death,
+        is_death=dies,
         value=numbers(source, reading, ["amount"])["amount"],
-    )
+    ).with_columns(exit=pl.when(_DEATH).then(pl.coalesce(died, _EXIT)).otherwise(_EXIT))
+    if "status" in rows and "death_date" in rows:
+        is_contradicted = ~_DEATH & (died <= _EXIT.fill_null(died))
+        reading = reading.flag(
+            "rejected", joined("id", "death_date", "status"), death_date_but_alive=is_contradicted
+        )
     reading.details["findings"] = oddities(reading.rows, reading.details["last_line"])
-    return reading.explain(dates=days.how, statuses=statuses)
+    return reading.explain(
+        statuses=statuses, ids=None if "id" in headers else "none, so each row is a life"
+    )
 
 
-def _check(reading: Reading, content: pl.Expr) -> Reading:
+def _check(reading: Reading, content: pl.Expr, has_ids: bool) -> Reading:
     reading = reading.flag(
         "rejected",
         content,
         unreadable_birth=_BIRTH.is_null(),
         unreadable_entry=_ENTRY.is_null(),
-        unreadable_exit=_EXIT.is_null() & present("exit_date").is_not_null(),
+        unreadable_exit=pl.col("is_exit_unreadable"),
         unknown_sex=pl.col("sex_code").is_null(),
         entry_before_birth=_ENTRY < _BIRTH,
         impossible_age=_ENTRY.dt.year() > _BEYOND_LIFE,
@@ -140,7 +189,7 @@ def _check(reading: Reading, content: pl.Expr) -> Reading:
         .flag(
             "noted",
             content,
-            missing_id=pl.col("id").is_null(),
+            missing_id=pl.col("id").is_null() & has_ids,
             missing_exit=_EXIT.is_null(),
             death_on_entry=_DEATH & (_EXIT == _ENTRY),
             centenarian_entry=_ENTRY.dt.year() - _BIRTH.dt.year() > 100,

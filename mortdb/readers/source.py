@@ -2,15 +2,19 @@
 
 import gzip
 import hashlib
+import io
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Literal, cast
 
+import polars as pl
+
 from mortdb.errors import MortdbError, listing
+from mortdb.readers import limits
 
 Form = Literal["text", "workbook", "parquet"]
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -25,6 +29,7 @@ class Source:
     sheet: str | None = None
     date_format: str | None = None
     decimal: str | None = None
+    frame: pl.DataFrame | None = field(default=None, compare=False)  # Stands in for the file.
 
     @property
     def name(self) -> str:
@@ -34,11 +39,15 @@ class Source:
         return MortdbError(f"{self.path}{f', line {line}' if line else ''}: {message}")
 
     def sha256(self) -> str:
+        if self.frame is not None:
+            return hashlib.sha256(self.frame.write_ndjson().encode()).hexdigest()
         with self._failures(), self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def form(self) -> Form:
         """What the contents are, whatever the name says."""
+        if self.frame is not None:
+            return "parquet"
         with self.open() as stream:
             start = stream.read(4)
         if not start:
@@ -46,6 +55,43 @@ class Source:
         if start == b"PAR1":
             return "parquet"
         return "workbook" if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else "text"
+
+    def check_unpacked(self, size: int, largest: float = float("inf")) -> None:
+        if size > largest:
+            raise self.error(
+                f"It holds over {largest / 1e6:,.0f} MB, the limit for this form. Split it, or use "
+                "CSV."
+            )
+        if size > max(limits.FREE_EXPANSION, limits.MOST_EXPANSION * self.path.stat().st_size):
+            raise self.error(
+                f"It unpacks to over {limits.MOST_EXPANSION} times its size, as no real data does. "
+                "If it is genuine, unpack it first."
+            )
+
+    def read_whole(self, largest: int = limits.LARGEST_WHOLE) -> bytes:
+        data = bytearray()
+        with self.open() as stream:
+            while block := stream.read(1 << 24):
+                data += block
+                self.check_unpacked(len(data), largest)
+        if data.startswith(b"PK"):
+            with self._failures(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+                self.check_unpacked(sum(member.file_size for member in archive.infolist()), largest)
+        return bytes(data)
+
+    def parquet(self) -> pl.DataFrame:
+        """Its columns of plain values."""
+        try:
+            frame = pl.read_parquet(self.read_whole()) if self.frame is None else self.frame
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            raise self.error(
+                f"The Parquet file cannot be read ({error}). Write it again."
+            ) from error
+        return frame.select(
+            c
+            for c in frame
+            if not (c.dtype.is_nested() or c.dtype in (pl.Binary, pl.Object, pl.Duration))
+        )
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

@@ -18,7 +18,7 @@ LAYOUT = Layout(
     remedy="Load a daily RR-T-Vent file as Météo-France publishes it.",
 )
 _DOUBTFUL = 2
-_COLDEST, _HOTTEST = -70, 60
+COLDEST, HOTTEST = -70, 60
 
 
 def read_stations(source: Source) -> Reading:
@@ -62,8 +62,8 @@ def read_stations(source: Source) -> Reading:
             "rejected",
             content,
             impossible_temperature=(low > high)
-            | (pl.min_horizontal(low, high, mean) < _COLDEST)
-            | (pl.max_horizontal(low, high, mean) > _HOTTEST),
+            | (pl.min_horizontal(low, high, mean) < COLDEST)
+            | (pl.max_horizontal(low, high, mean) > HOTTEST),
         )
     )
     rain_only = reading.rows.filter(is_rain_only).height

@@ -33,7 +33,7 @@ def deaths(
     def key(value: str) -> str:
         return plain(value.removesuffix(".0")) or value
 
-    is_flag = plain(header) in FLAG_HEADERS and not declared
+    is_flag = (plain(header) in FLAG_HEADERS or plain(header).startswith("isdead")) and not declared
     fatal = _DEATHS | {key(value) for value in declared} | (_YES if is_flag else set())
     harmless = _SURVIVALS | {"-"} | (_NO if is_flag else set())
     values = sorted(text.drop_nulls().unique())

@@ -1,6 +1,6 @@
 """The one way in for tabular files: find the header, and return the wanted columns as text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -27,70 +27,109 @@ class _Header:
 def read_table(source: Source, layout: Layout) -> Reading:
     """One text column for each role found, trimmed, NULL where empty.
 
-    `details` has the header of each role, and the separator (None for typed cells).
+    `details` has the header of each role, the separator (None for typed cells) and the last line.
     """
+    blocks = list(read_blocks(source, layout))
+    rows, faults = (
+        pl.concat(getattr(block, name) for block in blocks) for name in ("rows", "faults")
+    )
+    details = blocks[-1].details | {
+        "last_line": max(block.details["last_line"] or 0 for block in blocks)
+    }
+    return Reading(rows, sum(block.rows_read for block in blocks), blocks[-1].how, faults, details)
+
+
+def read_blocks(source: Source, layout: Layout) -> Iterator[Reading]:
+    """`read_table`, a block of lines at a time."""
     read = {"text": _text, "workbook": _workbook, "parquet": _parquet}[source.form()]
-    reading = read(source, layout)
-    if not reading.rows_read:
+    count = 0
+    for reading in read(source, layout):
+        headers, count = reading.details["headers"], count + reading.rows_read
+        yield reading.select(*headers).explain(
+            columns=", ".join(f"{role}={name}" for role, name in headers.items())
+        )
+    if not count:
         raise source.error("There are no rows under the header. Export the file again.")
-    headers = reading.details["headers"]
-    return reading.explain(columns=", ".join(f"{role}={name}" for role, name in headers.items()))
 
 
-def _text(source: Source, layout: Layout) -> Reading:
-    lines = Lines(source)
+def has_columns(source: Source, layout: Layout) -> bool:
+    """Whether some row near the top names every required role."""
+    return any(layout.is_met(names) for rows in _tops(source).values() for _, names in rows)
+
+
+def first_text(source: Source) -> str:
+    """The top of the file, to recognise its publisher by."""
+    if source.form() == "text":
+        return "\n".join(text for _, text in _top_lines(source))
+    return "\n".join("\t".join(names) for rows in _tops(source).values() for _, names in rows)
+
+
+def _top_lines(source: Source) -> list[tuple[int, str]]:
     top: list[tuple[int, str]] = []
     for block in Lines(source):
         top += block.head(HEADER_LINES - len(top)).rows()
         if len(top) == HEADER_LINES:
             break
-    headers = {
-        separator: _find_header(layout, ((n, split_line(text, separator)) for n, text in top))
-        for separator in SEPARATORS
-    }
+    return top
+
+
+def _tops(source: Source) -> dict[str, list[tuple[int, list[str]]]]:
+    """The first rows: of each sheet, or of a text as each separator would cut it."""
+    if (form := source.form()) == "workbook":
+        return {name: rows.head(HEADER_LINES).rows() for name, rows in sheets(source).items()}
+    if form == "parquet":
+        return {"": [(0, source.parquet().columns)]}
+    top = _top_lines(source)
+    return {mark: [(line, split_line(text, mark)) for line, text in top] for mark in SEPARATORS}
+
+
+def _text(source: Source, layout: Layout) -> Iterator[Reading]:
+    lines = Lines(source)
+    headers = {mark: _find_header(layout, rows) for mark, rows in _tops(source).items()}
     separator = max(headers, key=lambda mark: (headers[mark].score, len(headers[mark].names)))
     header = headers[separator]
-    reading = _pick(source, layout, header, records(lines, separator, header.line))
-    # Spreadsheets drop trailing empty fields, so a short row is only suspect where the file stops.
-    is_cut = pl.col("is_short") & (pl.col("line") == lines.count) & lines.is_cut
-    reading = reading.flag("rejected", pl.lit(None, pl.String), cut_row=is_cut)
-    reading.details["separator"] = separator
-    form = f"{lines.encoding} text with {SEPARATORS[separator]}, header on line {header.line}"
-    return reading.select(*reading.details["headers"]).explain(form=form)
+    _locate(source, layout, header)
+    for block in records(lines, separator, header.line):
+        # Spreadsheets drop trailing empty fields, so a short row is only suspect at the end.
+        is_cut = pl.col("is_short") & (pl.col("line") == lines.count) & lines.is_cut
+        reading = _pick(source, layout, header, block).flag(
+            "rejected", pl.lit(None, pl.String), cut_row=is_cut
+        )
+        reading.details["separator"] = separator
+        yield reading.explain(
+            form=f"{lines.encoding} text with {SEPARATORS[separator]}, header on line {header.line}"
+        )
 
 
-def _workbook(source: Source, layout: Layout) -> Reading:
-    found = sheets(source)
-    headers = {
-        name: _find_header(layout, rows.head(HEADER_LINES).rows()) for name, rows in found.items()
-    }
+def _workbook(source: Source, layout: Layout) -> Iterator[Reading]:
+    headers = {name: _find_header(layout, rows) for name, rows in _tops(source).items()}
     if not headers:
         raise source.error("The workbook is empty. Export it again.")
-    best = max(header.score for header in headers.values())
-    names = [name for name, header in headers.items() if header.score == best]
-    complete = [name for name, header in headers.items() if header.score >= len(layout.required)]
+    name = max(headers, key=lambda name: headers[name].score)
+    complete = [
+        other
+        for other, header in headers.items()
+        if layout.is_met(header.names) and 2 * header.score > headers[name].score
+    ]
     if len(complete) > 1:
         raise source.error(f"Sheets {listing(complete)} could all be meant. Choose with --sheet.")
-    header = headers[names[0]]
-    reading = _pick(source, layout, header, [found[names[0]].filter(pl.col("line") > header.line)])
-    form = f"sheet {names[0]!r}, header on row {header.line}"
-    return reading.select(*reading.details["headers"]).explain(form=form)
+    header = headers[name]
+    reading = _pick(
+        source, layout, header, sheets(source)[name].filter(pl.col("line") > header.line)
+    )
+    yield reading.explain(form=f"sheet {name!r}, header on row {header.line}")
 
 
-def _parquet(source: Source, layout: Layout) -> Reading:
-    try:
-        with source.open() as stream:
-            frame = pl.read_parquet(stream.read())
-        places = _locate(source, layout, _Header(0, 0, frame.columns))
-        rows = frame.select(
-            line=pl.int_range(1, pl.len() + 1),
-            **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
-        )
-    except pl.exceptions.PolarsError as error:
-        raise source.error(f"The Parquet file cannot be read ({error}). Write it again.") from error
+def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
+    frame = source.parquet()
+    places = _locate(source, layout, _Header(0, 0, frame.columns))
+    rows = frame.select(
+        line=pl.int_range(1, pl.len() + 1),
+        **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
+    )
     headers = {role: frame.columns[at] for role, at in places.items()}
     details = {"headers": headers, "separator": None, "last_line": rows.height + 1}
-    return Reading(rows, rows.height, {"form": "Parquet"}, details=details)
+    yield Reading(rows, rows.height, {"form": "typed columns"}, details=details)
 
 
 def _find_header(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]]) -> _Header:
@@ -100,29 +139,29 @@ def _find_header(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]]) -> _
 
 def _locate(source: Source, layout: Layout, header: _Header) -> dict[str, int]:
     try:
-        return layout.locate(header.names)
+        if places := layout.locate(header.names):
+            return places
     except MortdbError as error:
         raise source.error(str(error), header.line) from None
+    remedy = layout.remedy.format(role="ROLE")
+    raise source.error(f"No column was recognised. {remedy}", header.line)
 
 
-def _pick(
-    source: Source, layout: Layout, header: _Header, blocks: Iterable[pl.DataFrame]
-) -> Reading:
+def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) -> Reading:
     places = _locate(source, layout, header)
     headers = {role: header.names[at].strip(_BLANKS) for role, at in places.items()}
     fields, width = pl.col("fields").list, len(header.names)
     columns = {role: _trimmed(fields.get(at, null_on_oob=True)) for role, at in places.items()}
     is_empty = pl.all_horizontal(pl.col(*places).is_null())
     is_header = pl.all_horizontal(pl.col(role).eq_missing(name) for role, name in headers.items())
-    rows = pl.concat(
-        block.select(
-            "line",
-            is_short=fields.len() <= max(places.values()),
-            is_long=_trimmed(fields.slice(width).list.join("")).is_not_null(),
-            **columns,
-        ).filter(~is_empty & ~is_header)
-        for block in blocks
-    )
+    rows = block.select(
+        "line",
+        is_short=fields.len() <= max(places.values()),
+        is_long=_trimmed(fields.slice(width).list.join("")).is_not_null()
+        if (block["fields"].list.len() > width).any()
+        else False,
+        **columns,
+    ).filter(~is_empty & ~is_header)
     reading = Reading(rows, rows.height, {})
     # In a row with too many fields any column may hold a name, so none of it is kept.
     reading = reading.flag("rejected", pl.lit(None, pl.String), too_many_fields=pl.col("is_long"))

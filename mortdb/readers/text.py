@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from mortdb.progress import announce
+from mortdb.readers import limits
 from mortdb.readers.source import Source
 
 BLOCK_BYTES = 1 << 24
@@ -25,6 +26,7 @@ class Lines:
         self.source = source
         self.encoding = "utf-8"
         self.count = 0
+        self._first_bytes = min(BLOCK_BYTES, 1 << 18)  # Looking for the header reads little.
         self.is_cut = False  # The last line has no line end.
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
@@ -35,6 +37,8 @@ class Lines:
             if "\r" in text:
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
             whole, line_end, rest = text.rpartition("\n")
+            if len(rest) > limits.LONGEST_LINE:
+                raise self._too_long(self.count + text.count("\n") + 1)
             rest += held
             if line_end:
                 yield self._number(whole)
@@ -48,18 +52,28 @@ class Lines:
     def _number(self, text: str) -> pl.DataFrame:
         lines = pl.Series("text", [text.replace("\ufeff", "")]).str.split("\n").explode()
         block = lines.to_frame().with_row_index("line", self.count + 1)
+        if (is_long := lines.str.len_bytes() > limits.LONGEST_LINE).any():
+            raise self._too_long(self.count + is_long.arg_true()[0] + 1)
         self.count += block.height
         announce(f"Reading {self.source.name}: {self.count:,} lines")
         return block.cast({"line": pl.Int64})
 
+    def _too_long(self, line: int) -> Exception:
+        return self.source.error(
+            f"This line is over {limits.LONGEST_LINE:,} characters long, so the file is no table. "
+            "Export it again.",
+            line,
+        )
+
     def _decoded(self) -> Iterator[str]:
         with self.source.open() as stream:
-            data = stream.read(BLOCK_BYTES)
+            data, size = stream.read(self._first_bytes), 0
             declared = self._declared(data)
             self.encoding = declared or "utf-8"
             decoder, only_ascii = codecs.getincrementaldecoder(self.encoding)(), True
             while data:
-                following = stream.read(BLOCK_BYTES)
+                following = stream.read(BLOCK_BYTES if size else self._first_bytes)
+                self.source.check_unpacked(size := size + len(data))
                 pending = decoder.getstate()[0]
                 try:
                     text = decoder.decode(data, final=not following)

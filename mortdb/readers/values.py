@@ -1,5 +1,6 @@
 """Numbers and codes as people type them."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from mortdb.readers.reading import Reading
 from mortdb.readers.source import Source
 
 _MISSING = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "–", "—", ".", "nd", ":"]
-_SEXES = {
+SEXES = {
     "F": words("f female females femme femmes feminin feminine w woman women mme madame mlle 2"),
     "M": words("m male males h homme hommes masculin masculine man men mr monsieur 1"),
     "U": words("u unisex unisexe"),
@@ -28,6 +29,37 @@ def present(column: str) -> pl.Expr:
 def ungrouped(text: pl.Expr) -> pl.Expr:
     """A code of seven or more digits, without the thousands marks that a spreadsheet gave it."""
     return text.str.replace(r"^(\d{1,2})[,.\s](\d{3})[,.\s](\d{3})$", "$1$2$3")
+
+
+def whole(column: str) -> pl.Expr:
+    """The text as a whole number, which a spreadsheet may have written as 1950.0; or NULL."""
+    return (
+        pl.col(column)
+        .str.replace(r"[.,]0{1,2}$|[,.\s](?<group>\d{3})$", "$group")
+        .cast(pl.Int32, strict=False)
+    )
+
+
+def is_total(column: str) -> pl.Expr:
+    return (
+        pl.col(column)
+        .str.contains(r"(?i)^(sous.?)?(tot|ensemble|tous|all\b|both|somme|sum\b|t$|b$)")
+        .fill_null(False)
+    )
+
+
+def is_unsplit(sex: str, *keys: str) -> pl.Expr:
+    """Whether a row stands. A total of the sexes gives way to F and M, if both are there."""
+    code = pl.col(sex)
+    has_both = ((code == "F").any() & (code == "M").any()).over(*keys)
+    has_total = (code == "U").any().over(*keys)
+    return pl.when(has_both).then(code != "U").otherwise((code == "U") | ~has_total)
+
+
+def department(text: str) -> str | None:
+    """A département's code, with the leading zero that a spreadsheet drops."""
+    match = re.fullmatch(r"0?(2[AB]|9[78]\d|\d\d?)(\.0)?", text.strip().upper())
+    return match[1].zfill(2) if match else None
 
 
 def decode(text: pl.Series, meaning: Callable[[str], Any], kind: type[pl.DataType]) -> pl.Series:
@@ -49,7 +81,7 @@ def sexes(source: Source, text: pl.Series) -> pl.Series:
             f"Sex is coded {listing(sorted(codes))}, which does not say who is a woman. "
             "Write F and M, or 1 for men and 2 for women."
         )
-    known = {spelling: sex for sex, spellings in _SEXES.items() for spelling in spellings}
+    known = {spelling: sex for sex, spellings in SEXES.items() for spelling in spellings}
     return decode(text, lambda value: known.get(key(value)), pl.String)
 
 

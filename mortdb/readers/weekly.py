@@ -1,4 +1,4 @@
-"""HMD's weekly deaths (STMF), in its input layout or its output layout."""
+"""Weekly deaths: HMD's (STMF) in its input or output layout, and Eurostat's."""
 
 from dataclasses import replace
 
@@ -6,10 +6,11 @@ import polars as pl
 
 from mortdb.errors import listing, require_choice
 from mortdb.readers.columns import Layout, words
+from mortdb.readers.eurostat import is_eurostat, read_eurostat
 from mortdb.readers.reading import Reading, joined
 from mortdb.readers.source import Source
 from mortdb.readers.table import read_table
-from mortdb.readers.values import numbers, present, sexes
+from mortdb.readers.values import is_unsplit, numbers, present, sexes
 
 # The output layout's columns of deaths: their first age and their width. Its rates follow them,
 # under the same names.
@@ -40,6 +41,8 @@ _WEEK = ("t", "w")
 
 def read_weekly(source: Source, country: str | None) -> Reading:
     """sex, age and age_width (NULL if unknown; open), year, week (NULL if unknown), deaths."""
+    if is_eurostat(source):
+        return _eurostat(source, country)
     reading = _one_country(source, read_table(source, _LAYOUT), country)
     headers = reading.details["headers"]
     if headers.keys() >= _GROUPS.keys():
@@ -80,9 +83,7 @@ def read_weekly(source: Source, country: str | None) -> Reading:
         content,
         unreadable_age_or_year=t.is_null()
         | (pl.col("x").is_null() & ~text["age"].is_in(["TOT", "UNK"]).fill_null(False)),
-        impossible_week=~(is_undated | w.is_between(1, pl.date(t, 12, 28).dt.week())).fill_null(
-            False
-        ),
+        impossible_week=~(is_undated | _is_week(t, w)).fill_null(False),
         unknown_sex=pl.col("code").is_null(),
         unreadable_number=pl.col("count").is_null(),
         negative_number=pl.col("count") < 0,
@@ -96,13 +97,40 @@ def read_weekly(source: Source, country: str | None) -> Reading:
             "noted", content, wrong_subtotal=is_total & has_ages & ((count - parts_sum).abs() > 0.5)
         )
         .where(~(is_total & has_ages))
-        .where((pl.col("code") != "U") | (pl.col("code") == "U").all().over(*_WEEK))
+        .where(is_unsplit("code", *_WEEK))
         .where(pl.col("x").is_not_null() | is_total | (count > 0))
         .flag("noted", content, unknown_week=w.is_null())
     )
     return reading.select(
         sex=pl.col("code"), age=pl.col("x"), age_width=whole["width"], year=t, week=w, deaths=count
     )
+
+
+def _eurostat(source: Source, country: str | None) -> Reading:
+    reading = read_eurostat(source, country)
+    week, content = pl.col("week").cast(pl.Int32), joined("sex", "age", "period", "value")
+    if reading.rows.height and reading.rows["week"].is_null().all():
+        raise source.error("These are yearly figures. Load them as counts or as a population.")
+    return (
+        reading.flag(
+            "rejected",
+            content,
+            impossible_week=~((week == 99) | _is_week(pl.col("t"), week)).fill_null(False),
+        )
+        .flag("noted", content, unknown_week=week == 99)
+        .select(
+            sex=pl.col("code"),
+            age=pl.col("x"),
+            age_width=pl.col("width"),
+            year=pl.col("t"),
+            week=pl.when(week != 99).then(week),
+            deaths=pl.col("count"),
+        )
+    )
+
+
+def _is_week(year: pl.Expr, week: pl.Expr) -> pl.Expr:
+    return week.is_between(1, pl.date(year, 12, 28).dt.week())
 
 
 def _one_country(source: Source, reading: Reading, country: str | None) -> Reading:

@@ -1,5 +1,7 @@
 """A workbook's sheets as rows of text."""
 
+from functools import lru_cache
+
 import polars as pl
 
 from mortdb.errors import unknown
@@ -8,10 +10,14 @@ from mortdb.readers.source import Source
 
 def sheets(source: Source) -> dict[str, pl.DataFrame]:
     """(line, fields) for the sheet asked for, or else for every visible one."""
+    return _sheets(source, source.sha256())  # A reader may look at a workbook several times.
+
+
+@lru_cache(maxsize=1)
+def _sheets(source: Source, digest: str) -> dict[str, pl.DataFrame]:
     import fastexcel
 
-    with source.open() as stream:
-        data = stream.read()
+    data = source.read_whole()
     try:
         book = fastexcel.read_excel(data)
         if source.sheet is not None and source.sheet not in book.sheet_names:

@@ -59,7 +59,7 @@ def portfolio_data(db: Warehouse, population: str) -> dict[str, Any]:
             f"{population!r} is not a portfolio. Load policies with 'mortdb load portfolio', "
             "and name that population in the study."
         )
-    return loads.describe(db, source["files"][0]["load_id"])
+    return loads.describe(db, source["files"][-1]["load_id"])
 
 
 def heading(kind: str, study: Study, data: dict[str, Any]) -> Report:

@@ -5,7 +5,8 @@
     slope(t + 1) = slope(t) + ζ(t)
 
 The start is diffuse. On a few dozen years the whole covariance matrix is small, and using it gives
-the Kalman smoother's answers with an exact gradient, many times faster than statsmodels' filter.
+the Kalman smoother's answers with an exact gradient, faster than by differences on
+statsmodels' filter.
 """
 
 from dataclasses import dataclass

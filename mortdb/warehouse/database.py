@@ -41,6 +41,22 @@ class Warehouse:
                 with suppress(duckdb.Error):
                     self._connection.unregister(name)
 
+    def load(self, kind: str, /, *inputs: Any, **options: Any) -> pl.DataFrame:
+        """Load files, or polars, pandas or Arrow frames, as `mortdb load KIND` does.
+
+        The options are the command's, such as `population="france"`. The answer has a row for each
+        input, with its rows read and rejected.
+        """
+        from mortdb.warehouse.jobs import load_inputs
+
+        return load_inputs(self, kind, inputs, options)
+
+    def unload(self, load_id: int) -> None:
+        """Take back a load, as `mortdb unload` does."""
+        from mortdb.warehouse.jobs import unload
+
+        unload(self, load_id)
+
     def close(self) -> None:
         self._connection.close()
 
@@ -85,11 +101,11 @@ def literal(text: object) -> str:
 
 
 @contextmanager
-def transaction(db: Warehouse) -> Iterator[None]:
+def transaction(db: Warehouse, commit: bool = True) -> Iterator[None]:
     db.sql("begin")
     try:
         yield
-        db.sql("commit")
+        db.sql("commit" if commit else "rollback")
     except BaseException:
         with suppress(MortdbError):
             db.sql("rollback")
@@ -101,9 +117,23 @@ def run(db: Warehouse, script: str, **params: Any) -> pl.DataFrame:
     return db.sql(resource_text(f"sql/{script}.sql"), params or None)
 
 
-def insert(db: Warehouse, table: str, rows: pl.DataFrame, **constants: Any) -> None:
+def insert(
+    db: Warehouse,
+    table: str,
+    rows: pl.DataFrame,
+    salts: Mapping[str, str] | None = None,
+    **constants: Any,
+) -> None:
+    """A column that has a salt is stored as its hash."""
+    hashes = ", ".join(
+        f"md5_number_lower({literal(salt)} || {name}) as {name}"
+        for name, salt in (salts or {}).items()
+    )
+    replaced = f" replace ({hashes})" if hashes else ""
     extra = "".join(f", ${name} as {name}" for name in constants)
-    db.sql(f"insert into {table} by name select *{extra} from _rows", constants, _rows=rows)
+    db.sql(
+        f"insert into {table} by name select *{replaced}{extra} from _rows", constants, _rows=rows
+    )
 
 
 def insert_row(db: Warehouse, table: str, **values: Any) -> None:

@@ -7,7 +7,7 @@ from mortdb.progress import announce
 from mortdb.warehouse.database import Warehouse, literal
 
 BI_FILE = "mortdb-bi.duckdb"
-_INDIVIDUAL = ("mart.spells",)
+_INDIVIDUAL = ("mart.spells", "mart.deceased")
 
 
 def export(db: Warehouse, folder: Path) -> dict[str, int]:

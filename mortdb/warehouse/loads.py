@@ -1,7 +1,9 @@
 """What every load shares: one transaction, a record of its files, and nothing done twice."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,23 +22,26 @@ from mortdb.warehouse.database import (
     transaction,
 )
 
-_POPULATION_KINDS = ("hmd", "portfolio")
+# A name holds one of these kinds at most, or its people would be counted twice.
+_RIVALS = ({"hmd", "portfolio", "counts"}, {"hmd", "population"})
 
 
 @dataclass(frozen=True)
 class Job:
-    """`finish` runs last, inside the transaction, and gives the details to record.
+    """`read` gives a file's rows, at once or in blocks. `finish` runs last, inside the transaction,
+    and gives the details to record. The columns `hashed` are stored only as salted hashes.
 
     The files of a job that `is_whole` make one extract: it is a repeat only if they all are.
     """
 
     kind: str
     name: str | None
-    read: Callable[[Source], Reading]
+    read: Callable[[Source], Reading | Iterator[Reading]]
     table: str
     options: dict[str, Any] = field(default_factory=dict)
     finish: Callable[[Warehouse, int], dict[str, Any]] | None = None
     is_whole: bool = False
+    hashed: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -47,26 +52,31 @@ class Outcome:
     repeats: dict[str, int]
 
 
-def load(
+@contextmanager
+def loading(
     db: Warehouse,
     job: Job,
     sources: Sequence[Source],
-    *,
     simulated: bool = False,
-    again: bool = False,
-) -> Outcome:
+    dry_run: bool = False,
+) -> Iterator[Outcome]:
+    """Load, and let the block see the result before it is committed or, in a dry run, undone."""
     _check_name(db, job)
+    if not sources:
+        raise MortdbError("Name at least one file.")
+    announce("Checking the files")
     files = {source.sha256(): source for source in sources}
     reading = {
         key: getattr(sources[0], key) for key in ("encoding", "sheet", "date_format", "decimal")
     }
     given = job.options | reading | {"simulated": simulated}
     options = json.loads(as_json({key: value for key, value in given.items() if value}))
-    earlier = {} if again else _earlier_loads(db, job, options, set(files))
+    earlier = _earlier_loads(db, job, options, set(files))
     repeats = {files[digest].name: load_id for digest, load_id in earlier.items()}
     if len(earlier) == len(files):
-        return Outcome(None, repeats)
-    with transaction(db):
+        yield Outcome(None, repeats)
+        return
+    with transaction(db, commit=not dry_run):
         load_id = next_id(db, "meta.loads", "load_id")
         insert_row(
             db,
@@ -84,16 +94,18 @@ def load(
                 _store(db, job, load_id, source, digest)
         details = job.finish(db, load_id) if job.finish else {}
         db.sql("update meta.loads set details = ? where load_id = ?", [as_json(details), load_id])
+        yield Outcome(load_id, repeats)
         announce("Saving")
-    return Outcome(load_id, repeats)
 
 
 def _check_name(db: Warehouse, job: Job) -> None:
     if job.name is not None and not job.name.strip():
         raise MortdbError("The name is empty. Give one, such as --population france.")
-    if job.kind in _POPULATION_KINDS:
-        kinds = db.sql("select distinct kind from staging.loads where name = ?", [job.name])["kind"]
-        if others := set(kinds) & set(_POPULATION_KINDS) - {job.kind}:
+    kinds = set(
+        db.sql("select distinct kind from staging.loads where name = ?", [job.name])["kind"]
+    )
+    for rivals in _RIVALS:
+        if job.kind in rivals and (others := kinds & rivals - {job.kind}):
             raise MortdbError(
                 f"Population {job.name!r} already holds {listing(others)} data. "
                 "Choose another name with --population."
@@ -121,17 +133,31 @@ def _earlier_loads(
 
 
 def _store(db: Warehouse, job: Job, load_id: int, source: Source, digest: str) -> None:
-    reading = job.read(source)
-    if reading.rows.is_empty():
-        faults = reading.faults.filter(action="rejected").sort("line")
-        line, reason, _, content = faults.row(0) if faults.height else (None, "nothing", "", "")
-        raise source.error(
-            f"Every row was rejected, this one for {reason.replace('_', ' ')}: {content}\n"
-            "Check that this is the right file, and which column holds what. Nothing was loaded.",
-            line,
+    file_id, read, kept = next_id(db, "meta.files", "file_id"), 0, 0
+    ids = {"file_id": file_id} | ({"load_id": load_id} if job.is_whole else {})
+    salt = db.sql("select salt from meta.format").item()
+    readings = job.read(source)
+    for reading in [readings] if isinstance(readings, Reading) else _ahead(readings):
+        announce(f"Storing {source.name}: {(read := read + reading.rows_read):,} rows")
+        insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
+        if reading.faults.height:
+            insert(db, "raw.faults", reading.faults, file_id=file_id)
+        kept += reading.rows.height
+    if not kept:
+        faults = db.sql(
+            "select line, reason, content from raw.faults where file_id = ? and action = "
+            "'rejected' order by 1 limit 1",
+            [file_id],
         )
-    announce(f"Storing {reading.rows.height:,} rows of {source.name}")
-    file_id = next_id(db, "meta.files", "file_id")
+        line, reason, content = faults.row(0) if faults.height else (None, "", "")
+        cause = (
+            f"Every row was rejected, this one for {reason.replace('_', ' ')}: {content}."
+            if line
+            else "It has no figure."
+        )
+        raise source.error(
+            f"{cause} Check the file, and which column holds what. Nothing was loaded.", line
+        )
     insert_row(
         db,
         "meta.files",
@@ -139,18 +165,19 @@ def _store(db: Warehouse, job: Job, load_id: int, source: Source, digest: str) -
         load_id=load_id,
         name=source.name,
         sha256=digest,
-        rows_read=reading.rows_read,
+        rows_read=read,
         how=reading.how,
         details=reading.details,
     )
-    insert(
-        db,
-        job.table,
-        reading.rows,
-        file_id=file_id,
-        **({"load_id": load_id} if job.is_whole else {}),
-    )
-    insert(db, "raw.faults", reading.faults, file_id=file_id)
+
+
+def _ahead(blocks: Iterator[Reading]) -> Iterator[Reading]:
+    """Read the next block while this one is being stored."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, blocks, None)
+            yield block
 
 
 def describe(db: Warehouse, load_id: int) -> dict[str, Any]:
@@ -158,18 +185,19 @@ def describe(db: Warehouse, load_id: int) -> dict[str, Any]:
     options, details, simulated = db.sql(
         "select options, details, is_simulated from meta.loads where load_id = ?", [load_id]
     ).row(0)
+    loads = [[*json.loads(details).get("continues", []), load_id]]
     files = db.sql(
-        "select file, sha256, rows_read, rows_rejected, how from audit.files "
-        "where load_id = ? order by file_id",
-        [load_id],
+        "select load_id, file, sha256, rows_read, rows_rejected, how from audit.files "
+        "where load_id in ? order by file_id",
+        loads,
     )
     faults = db.sql(
         """
-        select file, reason, action, count(*) as count, min(line, 5) as first_lines
-        from audit.faults where load_id = ? group by file_id, file, reason, action
+        select load_id, file, reason, action, count(*) as count, min(line, 5) as first_lines
+        from audit.faults where load_id in ? group by load_id, file_id, file, reason, action
         order by file_id, list_position(['rejected', 'amended'], action), count desc, reason
         """,
-        [load_id],
+        loads,
     )
     return {
         "load_id": load_id,

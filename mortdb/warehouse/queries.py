@@ -10,7 +10,7 @@ from mortdb.warehouse.database import Warehouse
 
 
 def source(
-    db: Warehouse, population: str, kinds: Sequence[str] = ("hmd", "portfolio")
+    db: Warehouse, population: str, kinds: Sequence[str] = ("hmd", "portfolio", "counts")
 ) -> dict[str, Any]:
     """The population's kind, whether it is simulated, and the files and loads it comes from."""
     files = db.sql(

@@ -12,3 +12,6 @@ select
 from staging.repeated_spells
 join raw.policies as policies using (load_id, file_id, line)
 where load_id = $load_id
+except
+-- The rows of a continued extract have most of theirs already.
+select * from raw.faults

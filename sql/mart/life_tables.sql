@@ -8,7 +8,7 @@ with cells as (
     select
         *,
         -- With deaths at mid-year, a rate of 2 leaves no survivor.
-        coalesce(rate < 2 or age_width is null and rate is not null, false) as is_usable,
+        coalesce(rate < 2 and age_width = 1 or age_width is null and rate is not null, false) as is_usable,
         sum(deaths) over upwards as later_deaths,
         sum(exposure) over upwards as later_exposure,
         bool_and(deaths is not null and exposure is not null) over upwards as is_later_known

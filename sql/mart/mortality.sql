@@ -4,6 +4,9 @@ with squares as (
     select population, sex, age, age_width, year, deaths, exposure
     from staging.hmd_squares
     union all
+    select population, sex, age, age_width, year, deaths, exposure
+    from staging.counts
+    union all
     select population, sex, age, 1, year, sum(deaths), sum(exposure)
     from mart.segment_mortality
     group by population, sex, age, year

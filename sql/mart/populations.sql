@@ -2,7 +2,7 @@
 with sources as (
     select name as population, any_value(kind) as kind, bool_or(is_simulated) as is_simulated
     from staging.loads
-    where kind in ('hmd', 'portfolio')
+    where kind in ('hmd', 'portfolio', 'counts')
     group by name
 ),
 

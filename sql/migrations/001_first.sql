@@ -6,8 +6,8 @@ create schema mart;
 create schema audit;
 create schema results;
 
-create table meta.format (version integer not null, definitions varchar);
-insert into meta.format values (0, null);
+create table meta.format (version integer not null, definitions varchar, salt varchar not null);
+insert into meta.format values (0, null, cast(uuid() as varchar));
 
 -- One load command. `name` is the population or area that it feeds.
 create table meta.loads (
@@ -18,6 +18,7 @@ create table meta.loads (
     details json,
     is_simulated boolean not null,
     loaded_at timestamp not null,
+    unloaded_at timestamp,
     mortdb_version varchar not null
 );
 
@@ -39,14 +40,16 @@ create table raw.faults (
     content varchar
 );
 
--- The measure and the vintage are in the file's details.
+-- The layout and the vintage are in the file's details.
 create table raw.hmd (
     file_id integer not null,
     line bigint not null,
+    measure varchar not null,
     sex varchar not null,
-    age integer not null,
+    age integer,
     age_width integer,
-    year integer not null,
+    year integer,
+    year_width integer not null,
     cohort integer,
     value double
 );
@@ -68,6 +71,7 @@ create table raw.policies (
 create table raw.station_days (
     file_id integer not null,
     line bigint not null,
+    area varchar,
     station varchar not null,
     date date not null,
     tmin double,
@@ -81,6 +85,7 @@ create table raw.station_days (
 create table raw.daily_deaths (
     file_id integer not null,
     line bigint not null,
+    area varchar,
     date date not null,
     deaths double not null
 );
@@ -94,6 +99,88 @@ create table raw.weekly_deaths (
     year integer not null,
     week integer,
     deaths double not null
+);
+
+create table raw.counts (
+    file_id integer not null,
+    line bigint not null,
+    measure varchar not null,
+    sex varchar not null,
+    age integer not null,
+    age_width integer,
+    year integer not null,
+    value double not null
+);
+
+create table raw.population_counts (
+    file_id integer not null,
+    line bigint not null,
+    area varchar,
+    sex varchar not null,
+    age integer,
+    age_width integer,
+    year integer not null,
+    count double not null
+);
+
+create table raw.loaded_rates (
+    file_id integer not null,
+    line bigint not null,
+    table_name varchar not null,
+    kind varchar not null,
+    sex varchar not null,
+    cohort integer,
+    year integer,
+    duration integer,
+    age integer not null,
+    value double not null
+);
+
+-- The scenario and the model are in the file's details.
+create table raw.climate_days (
+    file_id integer not null,
+    line bigint not null,
+    point varchar not null,
+    latitude double,
+    longitude double,
+    date date not null,
+    tmin double,
+    tmax double,
+    tmean double
+);
+
+create table raw.covariates (
+    file_id integer not null,
+    line bigint not null,
+    name varchar not null,
+    date date not null,
+    value double not null
+);
+
+-- `person` is a salted hash of the name and the birth date as given; `act` one of the date, place
+-- and number of the death certificate.
+create table raw.deceased (
+    file_id integer not null,
+    line bigint not null,
+    person ubigint not null,
+    act ubigint not null,
+    sex varchar not null,
+    birth_date date not null,
+    death_date date not null,
+    death_given integer not null,
+    is_birth_imputed boolean not null,
+    is_death_imputed boolean not null,
+    place varchar
+);
+
+create table raw.objections (file_id integer not null, line bigint not null, act ubigint not null);
+
+-- The records of the files in use that are not counted. Rebuilt whenever those files change.
+create table staging.deceased_removed (
+    population varchar not null,
+    file_id integer not null,
+    line bigint not null,
+    step varchar not null
 );
 
 -- Refilled from data/statutory whenever the views are rebuilt.

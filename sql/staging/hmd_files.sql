@@ -6,7 +6,8 @@ with files as (
         load_id,
         files.file_id,
         files.details ->> 'measure' as measure,
-        files.details ->> 'shape' as shape,
+        files.details ->> 'layout' as layout,
+        files.details ->> 'sex' as sex,
         cast(files.details ->> 'vintage' as date) as vintage
     from staging.loads as loads
     join meta.files as files using (load_id)
@@ -18,11 +19,13 @@ vintages as (
     from files
     group by population, vintage
     qualify 1 = row_number() over (
-        partition by population order by count(distinct measure) desc, vintage desc
+        partition by population
+        order by count(distinct measure) filter (measure in ('deaths', 'exposure')) desc,
+            vintage desc
     )
 )
 
 select *
 from files
 join vintages using (population, vintage)
-qualify file_id = max(file_id) over (partition by population, measure, shape)
+qualify file_id = max(file_id) over (partition by population, measure, layout, sex)

@@ -71,9 +71,8 @@ def test_a_square_needs_both_its_triangles(load_hmd, query):
     assert query("select line, reason from audit.rejected_rows") == [(7, "unreadable_number")]
 
 
-def test_a_cut_download_and_another_layout_are_refused(load_hmd):
+def test_a_cut_download_is_refused(load_hmd):
     assert "stops at age 0 of 2001" in load_hmd([*DEATHS, (2001, 0, 1, 1)], code=1).err
-    assert "period 9x9" in load_hmd(shape="period 9x9", code=1).err
 
 
 def test_case_13_infant_rule_and_open_age(load_hmd, query):

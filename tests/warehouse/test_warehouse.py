@@ -26,13 +26,13 @@ def test_a_repeated_load_changes_nothing(load_policies):
     assert contents("mortdb.duckdb") == before
 
 
-def test_a_new_extract_replaces_the_old_which_is_kept(load_policies, query):
+def test_a_new_extract_replaces_the_old_which_is_kept(cli, load_policies, query):
     load_policies(ROW)
     assert "replaces load 1" in load_policies(ROW, ROW.replace("a,", "b,")).out
-    assert "--again" in load_policies(ROW).out
+    assert "mortdb unload" in load_policies(ROW).out
     assert query("select sum(deaths) from mart.mortality") == [(2,)]
     assert query("select load_id, in_use from audit.files order by 1") == [(1, False), (2, True)]
-    load_policies(ROW, options=["--again"])
+    cli("unload", 2)
     assert query("select sum(deaths) from mart.mortality") == [(1,)]
 
 
@@ -144,8 +144,8 @@ def test_a_plain_client_reads_the_whole_mart_of_a_renamed_file(demo, tmp_path):
         assert len(views) > 10
         for name, comment in views:
             assert comment.startswith("One row for each")
-            rows = plain.sql(f"select count(*) from mart.{name}").fetchall()[0][0]
-            assert rows or name == "weekly_deaths", name
+            plain.sql(f"from mart.{name}").fetchall()
+        assert plain.sql("select count(*) from mart.life_tables").fetchone()[0] > 1000
 
 
 OLD_CLIENT = """

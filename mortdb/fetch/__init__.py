@@ -1,0 +1,1 @@
+"""Downloading public files. Nothing else in mortdb uses the network."""
