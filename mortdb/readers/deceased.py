@@ -43,36 +43,31 @@ _ALIGNED = r"^[12]\d{8}(18|19|20)\d\d[01]\d[0-3]\d[\dAB ]{5}$"
 # Where a line is out of step any field may hold letters of a name, so only digits are shown.
 _CONTENT = joined("sex", "birth", "death", "place").str.replace_all(r"[^\d| ]", "?")
 _PLACE = pl.col("place").str.to_uppercase().str.zfill(5)  # A spreadsheet drops the leading zero.
+_CERTIFICATE = pl.col("certificate").str.strip_chars_start("0").fill_null("")
 
 
 def read_deceased(source: Source, seed: int) -> Iterator[Reading]:
-    """person and act (texts to hash), sex, the two dates with their flags, death_given, place."""
+    """person (a text to hash), sex, both dates and their flags, death_given, place, certificate."""
     is_table = source.form() != "text" or "nomprenom" in first_text(source).lower()
     for reading in read_blocks(source, _CSV) if is_table else _fixed_width(source):
         yield _typed(reading, seed)
 
 
 def read_objections(source: Source) -> Reading:
-    """act: the text that identifies a death record."""
+    """death_given, place and certificate, which together identify a record."""
     reading = read_table(source, Layout(_EVENT, list(_EVENT), remedy=_REMEDY))
     written = dates(source, reading.rows, ["death"]).columns["death"].dt.strftime("%Y%m%d")
     reading = reading.with_columns(
-        death=pl.coalesce(written, pl.col("death").str.extract(r"^(\d{8})$"))
+        death=pl.coalesce(written, pl.col("death").str.extract("^([0-9]{8})$"))
     )
     return reading.flag(
         "rejected", joined(*_EVENT), unreadable_date=pl.col("death").is_null()
-    ).select(act=_act())
-
-
-def _act() -> pl.Expr:
-    certificate = pl.col("certificate").str.strip_chars_start("0")
-    return pl.concat_str("death", _PLACE.fill_null(""), certificate.fill_null(""), separator="|")
+    ).select(death_given=pl.col("death").cast(pl.Int32), place=_PLACE, certificate=_CERTIFICATE)
 
 
 def _fixed_width(source: Source) -> Iterator[Reading]:
     lines = Lines(source)
     for block in lines:
-        block = block.filter(pl.col("text").str.strip_chars() != "")
         # Slicing by characters is slow, so the long middle of the line is crossed only once.
         tail = pl.col("text").str.slice(_FIELDS["death"][0], 22)
         head = pl.col("text").str.head(89)
@@ -92,6 +87,7 @@ def _fixed_width(source: Source) -> Iterator[Reading]:
         if (wide := rows.filter(is_wide)).height:
             rows = rows.update(_by_bytes(wide), on="line")
         rows = rows.select("line", pl.col(*_FIELDS).str.strip_chars().replace("", None))
+        rows = rows.filter(pl.any_horizontal(pl.col(*_FIELDS).is_not_null()))
         yield Reading(rows, rows.height, {"form": f"{lines.encoding} text of fixed width"})
 
 
@@ -145,7 +141,8 @@ def _typed(reading: Reading, seed: int) -> Reading:
     )
     # Without a name, a record is taken for a copy only of one that agrees in everything else.
     name = pl.coalesce(
-        pl.col("name").str.strip_suffix("/").str.to_uppercase(), pl.concat_str("sex", _act())
+        pl.col("name").str.strip_suffix("/").str.to_uppercase(),
+        pl.concat_str("sex", "death", "place", _CERTIFICATE, ignore_nulls=True),
     )
     return reading.select(
         "birth_date",
@@ -156,7 +153,7 @@ def _typed(reading: Reading, seed: int) -> Reading:
         sex=pl.when(sex="1").then(pl.lit("M")).otherwise(pl.lit("F")),
         place=_PLACE,
         person=pl.concat_str(name, "birth"),
-        act=_act(),
+        certificate=_CERTIFICATE,
     )
 
 

@@ -50,13 +50,15 @@ def read_eurostat(source: Source, country: str | None) -> Reading:
     )
     # A code may come with its label, as in "FR:France".
     rows = rows.with_columns(
-        pl.col(*_DIMENSIONS).str.extract("^([^:]*)").str.strip_chars().str.to_uppercase()
+        pl.col("period", *_DIMENSIONS).str.extract("^([^:]*)").str.strip_chars().str.to_uppercase()
     )
     codes = sorted(rows.filter(pl.col("period").is_not_null())["geo"].drop_nulls().unique())
     if country is None and len(codes) > 1:
         raise source.error(f"It holds {listing(codes, 12)}. Choose one with --country.")
     if (chosen := (country or "".join(codes)).upper()) not in codes:
-        raise source.error(f"It has no figure for {chosen or 'any country'}. Check --country, and the file.")
+        raise source.error(
+            f"It has no figure for {chosen or 'any country'}. Check --country, and the file."
+        )
     period, content = pl.col("period").str, joined("geo", "sex", "age", "period", "value")
     reading = (
         replace(reading, rows=rows.filter(geo=chosen))

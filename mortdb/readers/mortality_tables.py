@@ -124,7 +124,12 @@ def _cells(source: Source, rows: pl.DataFrame, separator: str | None) -> pl.Data
 
 def _long(source: Source, hints: Hints) -> Iterator[Block]:
     reading = read_table(source, _LONG)
-    rows = reading.rows.filter(pl.col("age").is_not_null() & ~is_total("age"))
+    sums = is_total("age") | (
+        is_total("part") & pl.col("sex").is_null()
+        if {"part", "sex"} <= set(reading.rows.columns)
+        else False
+    )
+    rows = reading.rows.filter(~sums, pl.any_horizontal(pl.col("^(qx|lx)$").is_not_null()))
     kind: Kind = "qx" if "qx" in rows and (hints.kind != "lx" or "lx" not in rows) else "lx"
     axes: list[Time] = ["cohort", "year", "duration"]
     time = next((axis for axis in axes if axis in rows and rows[axis].is_not_null().any()), None)

@@ -9,7 +9,7 @@ from mortdb.readers.reading import Reading, joined
 from mortdb.readers.source import Source
 from mortdb.readers.stations import COLDEST, HOTTEST, read_stations
 from mortdb.readers.table import first_text, read_table
-from mortdb.readers.values import decode, department, numbers, present
+from mortdb.readers.values import decode, department, numbers, present, whole
 
 MEASURES = {
     "tmin": words("tmin tmin_c tn tasmin tasminadjust temperature_minimale"),
@@ -37,14 +37,13 @@ def read_temperatures(source: Source, area: str | None, columns: dict[str, str])
     reading = read_table(source, Layout(ROLES, ["date"], columns))
     rows = reading.rows
     if "id" in rows and rows["id"].str.contains(r"^\d{4}-\d\d-\d\dT").mean() > 0.9:  # type: ignore[operator]
-        reading = reading.with_columns(
-            date=pl.col("id").str.head(10)
-        )  # ODRÉ's own dates have two-digit years.
+        # ODRÉ's own dates have two-digit years.
+        reading = reading.with_columns(date=pl.col("id").str.head(10))
     own: pl.Expr | pl.Series | None = pl.col("area") if "area" in rows else None
     if "department" in rows:
         own = decode(rows["department"], department, pl.String)
     elif "insee_region" in rows:
-        own = "R" + pl.col("insee_region").str.zfill(2)  # Région 11 is not département 11.
+        own = "R" + whole("insee_region").cast(pl.String).str.zfill(2)  # Not département 11.
     if own is None and area is None:
         raise source.error(
             "The file does not say where it was measured. Name the place with --area."
@@ -79,7 +78,8 @@ def daily_temperatures(
     reading = reading.with_columns(
         _date=days.columns["date"], **{f"_{name}": value for name, value in degrees.items()}
     )
-    if reading.rows.select((pl.coalesce(mean, high) > HOTTEST).mean().fill_null(0) > 0.01).item():
+    dated = reading.rows.drop_nulls("_date")
+    if dated.select((pl.coalesce(mean, high) > HOTTEST).mean().fill_null(0) > 0.01).item():
         raise source.error(
             f"Many temperatures are above {HOTTEST}, so they are not in °C. Convert them."
         )

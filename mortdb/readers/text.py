@@ -19,6 +19,10 @@ _MARKS = {
 }
 
 
+def _split(text: str) -> pl.Series:
+    return pl.Series([text.replace("\ufeff", "")]).str.split("\n").explode()
+
+
 class Lines:
     """Iterates over blocks of (line, text). `encoding` and `is_cut` hold once it has ended."""
 
@@ -30,30 +34,28 @@ class Lines:
         self.is_cut = False  # The last line has no line end.
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
-        self.count, rest = 0, ""
+        self.count, rest, held = 0, "", ""
         for text in self._decoded():
             # A CR at the end of a block may be half of a CRLF, so it waits for the next one.
-            text, held = (rest + text).removesuffix("\r"), "\r" * text.endswith("\r")
+            text, held = (held + text).removesuffix("\r"), "\r" * text.endswith("\r")
             if "\r" in text:
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
-            whole, line_end, rest = text.rpartition("\n")
-            if len(rest) > limits.LONGEST_LINE:
-                raise self._too_long(self.count + text.count("\n") + 1)
-            rest += held
-            if line_end:
-                yield self._number(whole)
+            lines = _split(text)
+            lines = pl.concat([rest + lines.head(1), lines.slice(1)])
+            if (is_long := lines.str.len_bytes() > limits.LONGEST_LINE).any():
+                raise self._too_long(self.count + is_long.arg_true()[0] + 1)
+            rest = lines[-1]
+            if len(lines) > 1:
+                yield self._number(lines.head(-1))
         if rest := rest.rstrip("\x1a"):
-            self.is_cut = not rest.endswith("\r")
-            yield self._number(rest.rstrip("\r"))
+            self.is_cut = not held
+            yield self._number(_split(rest))
 
     def whole(self) -> pl.DataFrame:
-        return pl.concat(list(self) or [self._number("")])
+        return pl.concat(list(self) or [self._number(_split(""))])
 
-    def _number(self, text: str) -> pl.DataFrame:
-        lines = pl.Series("text", [text.replace("\ufeff", "")]).str.split("\n").explode()
-        block = lines.to_frame().with_row_index("line", self.count + 1)
-        if (is_long := lines.str.len_bytes() > limits.LONGEST_LINE).any():
-            raise self._too_long(self.count + is_long.arg_true()[0] + 1)
+    def _number(self, lines: pl.Series) -> pl.DataFrame:
+        block = lines.to_frame("text").with_row_index("line", self.count + 1)
         self.count += block.height
         announce(f"Reading {self.source.name}: {self.count:,} lines")
         return block.cast({"line": pl.Int64})

@@ -78,6 +78,10 @@ def read_weekly(source: Source, country: str | None) -> Reading:
         code=sexes(source, sex),
         count=numbers(source, reading, ["deaths"])["deaths"],
     ).where(present("deaths").is_not_null())
+    if "85+" in headers and reading.rows.select(pl.max("count").is_between(0, 1, "none")).item():
+        raise source.error(
+            "Its first columns by age hold rates. Put the deaths before them, as HMD does."
+        )
     reading = reading.flag(
         "rejected",
         content,

@@ -124,9 +124,9 @@ def insert(
     salts: Mapping[str, str] | None = None,
     **constants: Any,
 ) -> None:
-    """A column that has a salt is stored as its hash."""
+    """A column that has a salt is stored as half its hash. md5_number_lower is much slower."""
     hashes = ", ".join(
-        f"md5_number_lower({literal(salt)} || {name}) as {name}"
+        f"cast(md5_number({literal(salt)} || {name}) >> 64 as ubigint) as {name}"
         for name, salt in (salts or {}).items()
     )
     replaced = f" replace ({hashes})" if hashes else ""

@@ -151,15 +151,13 @@ def deceased(population: str, seed: int = 0) -> Job:
         "raw.deceased",
         {"seed": seed},
         finish,
-        hashed=("person", "act"),
+        hashed=["person"],
     )
 
 
 def objections(population: str) -> Job:
     finish = partial(_settle_deceased, population=population)
-    return Job(
-        "objections", population, read_objections, "raw.objections", {}, finish, hashed=("act",)
-    )
+    return Job("objections", population, read_objections, "raw.objections", {}, finish)
 
 
 def population(

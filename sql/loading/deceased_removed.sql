@@ -12,18 +12,20 @@ records as not materialized (
 ),
 
 objected as (
-    select act from raw.objections semi join files using (file_id)
+    select death_given, certificate, concat_ws('|', death_given, place, certificate) as act
+    from raw.objections semi join files using (file_id)
 ),
 
 doubtful as (
     select person from records group by person having count(*) > 1
     union
-    select person from records semi join objected using (act)
+    select person from records semi join objected using (death_given, certificate)
 ),
 
 ranked as (
     select
         *,
+        concat_ws('|', death_given, place, certificate) as act,
         act in (select act from objected) as is_objected,
         row_number() over (partition by person order by is_death_imputed, file_id desc, line desc) as rank
     from records

@@ -157,23 +157,28 @@ create table raw.covariates (
     value double not null
 );
 
--- `person` is a salted hash of the name and the birth date as given; `act` one of the date, place
--- and number of the death certificate.
+-- `person` is a salted hash of the name and the birth date as given.
 create table raw.deceased (
     file_id integer not null,
     line bigint not null,
     person ubigint not null,
-    act ubigint not null,
+    certificate varchar not null,
     sex varchar not null,
     birth_date date not null,
     death_date date not null,
     death_given integer not null,
     is_birth_imputed boolean not null,
     is_death_imputed boolean not null,
-    place varchar
+    place varchar using compression zstd  -- The default takes twice as long to write.
 );
 
-create table raw.objections (file_id integer not null, line bigint not null, act ubigint not null);
+create table raw.objections (
+    file_id integer not null,
+    line bigint not null,
+    death_given integer not null,
+    place varchar,
+    certificate varchar not null
+);
 
 -- The records of the files in use that are not counted. Rebuilt whenever those files change.
 create table staging.deceased_removed (

@@ -152,7 +152,10 @@ def test_an_error_is_never_loaded(fetch, site, tmp_path, answer, cause):
 def test_a_ticket_is_polled(fetch, site, query):
     site.routes = {
         DATA: [b"<r><id>ab-1</id></r>"],
-        f"{API}/1.0/async/status/ab-1": [b"<status>PROCESSING</status>", b"<status>AVAILABLE</status>"],
+        f"{API}/1.0/async/status/ab-1": [
+            b"<status>PROCESSING</status>",
+            b"<status>AVAILABLE</status>",
+        ],
         f"{API}/1.0/async/data/ab-1": [WEEKS],
     }
     fetch("eurostat", "--country", "FR")
@@ -164,7 +167,10 @@ def publish(site, dataset, files):
     pages = [f"/api/1/datasets/{dataset}/", *(f"/page/{n}" for n in range(1, len(files))), None]
     for at, (name, body) in enumerate(files.items()):
         checksum = {"type": "sha1", "value": hashlib.sha1(body).hexdigest()}
-        listed = {"data": [{"url": f"/files/{name}", "checksum": checksum}], "next_page": pages[at + 1]}
+        listed = {
+            "data": [{"url": f"/files/{name}", "checksum": checksum}],
+            "next_page": pages[at + 1],
+        }
         site.routes |= {pages[at]: [json.dumps(listed).encode()], f"/files/{name}": [body]}
 
 
@@ -180,8 +186,14 @@ def test_deceased_takes_months_only_for_a_year_without_its_file(fetch, site, que
 
 
 def test_meteo_france_names_come_from_the_catalogue(fetch, site, query):
-    body = gzip.compress(b"NUM_POSTE;LAT;LON;ALTI;AAAAMMJJ;TN;QTN;TX;QTX;TM;QTM\n75114001;48;2;75;20250812;10;1;20;1;14;1\n")
-    names = ["75_latest-2025-2026_RR-T-Vent", "75_1816-1949_RR-T-Vent", "91_latest-2025-2026_RR-T-Vent"]
+    body = gzip.compress(
+        b"NUM_POSTE;LAT;LON;ALTI;AAAAMMJJ;TN;QTN;TX;QTX;TM;QTM\n75114001;48;2;75;20250812;10;1;20;1;14;1\n"
+    )
+    names = [
+        "75_latest-2025-2026_RR-T-Vent",
+        "75_1816-1949_RR-T-Vent",
+        "91_latest-2025-2026_RR-T-Vent",
+    ]
     publish(site, "6569b51ae64326786e4e8e1a", {f"Q_{name}.csv.gz": body for name in names})
     fetch("meteo-france", "--department", "75")
     assert query("select area, tmean from mart.daily_temperatures") == [("75", 14)]

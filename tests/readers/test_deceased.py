@@ -41,7 +41,9 @@ def test_a_birth_known_only_by_its_year_gets_a_drawn_day(load):
 
 
 def test_a_drawn_birth_never_follows_the_death(load):
-    kept = load(*(record(f"ZQ{n}/", birth=20190000, death=20190103, place=f"75{n:03}") for n in range(30)))
+    kept = load(
+        *(record(f"ZQ{n}/", birth=20190000, death=20190103, place=f"75{n:03}") for n in range(30))
+    )
     assert kept.height == 30
     assert kept["birth_date"].max() <= date(2019, 1, 3)
 
@@ -113,7 +115,12 @@ def test_positions_may_count_bytes_or_characters(load, encoding, shorter):
 def test_no_name_is_stored_even_from_a_rejected_line(cli, tmp_path):
     lines = [record("ZQSECRET*ZQB/"), " " * 78 + "ZQSECRET" * 12, record("ZQSECRET/", sex=0)]
     shown = cli("load", "deceased", write(tmp_path / "d.txt", *lines), "--population", "d").out
-    table = write(tmp_path / "d.csv", HEADER, "ZQSECRET/;1;19350605;;;;20190301;75114;1", "1;ZQSECRET;19350605;;;;20190301;75114;1")
+    table = write(
+        tmp_path / "d.csv",
+        HEADER,
+        "ZQSECRET/;1;19350605;;;;20190301;75114;1",
+        "1;ZQSECRET;19350605;;;;20190301;75114;1",
+    )
     shown += cli("load", "deceased", table, "--population", "d").out
     shown += cli("sql", "from raw.faults").out + cli("sql", "from raw.deceased").out
     assert "2 rejected" in shown

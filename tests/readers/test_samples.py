@@ -137,7 +137,7 @@ def test_insee_projections(db):
     assert stored == pytest.approx(published)
     rows = sheet(file, "hyp_mortaliteF")
     header = next(row for row in rows if 2050 in row)
-    reached = {row[0]: row for row in rows}
+    reached = {row[0]: row for row in rows[::-1]}  # Other grids follow the first.
     low, high = (reached[80 + n][header.index(2050 + n)] / 1e5 for n in (0, 1))
     assert db.sql(
         "select qx from mart.table_rates "
@@ -175,11 +175,11 @@ def test_eurostat_groups_add_up_to_its_total(db):
 
 
 @pytest.mark.parametrize("file", ["demo_r_mwk_ts_legacy2020.tsv", "estat_demo_r_mwk_ts.tsv"])
-def test_eurostat_sexes_add_up_to_its_total(db, file):
+def test_eurostat_weeks_are_counted_without_their_totals(db, file):
     db.load("weekly-deaths", sample(f"eurostat/{file}"), population="se", country="SE")
-    row = next(r for r in text_of(f"eurostat/{file}").splitlines() if "T,NR,SE\t" in r)
+    rows = "".join(re.findall(r"[FM],NR,SE\t.*", text_of(f"eurostat/{file}")))
     stored = db.sql("select sum(deaths) from mart.weekly_deaths").item()
-    assert stored == sum(map(int, re.findall(r"\d+", row)))
+    assert stored == sum(map(int, re.findall(r"\d+", rows)))
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,9 @@ def test_daily_series(db, file, deaths, temperature):
     assert db.sql("from mart.daily_temperatures")["tmean"].sum() == total(rows, temperature)
 
 
-@pytest.mark.parametrize(("level", "column"), [("departementale", "tmoy"), ("regionale", "TMoy (°C)")])
+@pytest.mark.parametrize(
+    ("level", "column"), [("departementale", "tmoy"), ("regionale", "TMoy (°C)")]
+)
 def test_odre(db, level, column):
     file = f"weather/temperature-quotidienne-{level}.csv"
     db.load("temperatures", sample(file))
@@ -272,7 +274,14 @@ def test_policies_in_decimal_years_and_ages(db, file, options, deaths, years):
 
 def test_a_simulated_census(db):
     file = "portfolios/sim_actxps_census_dat.csv"
-    db.load("portfolio", sample(file), population="p", column={"entry_age": "age"}, end="2019-12-31", simulated=True)
+    db.load(
+        "portfolio",
+        sample(file),
+        population="p",
+        column={"entry_age": "age"},
+        end="2020-12-31",
+        simulated=True,
+    )
     deaths = sum(row["status"] == "Death" for row in rows_of(file))
     assert db.sql("select sum(deaths) from mart.mortality").item() == deaths
 
@@ -281,11 +290,16 @@ def test_deceased_persons_in_both_layouts(db):
     for form in ("txt", "csv"):
         db.load("deceased", sample(f"deceased/deces-sample.{form}"), population=form)
     kept = [
-        db.sql("select * exclude population from mart.deceased where population = ? order by all", [form])
+        db.sql(
+            "select * exclude population from mart.deceased where population = ? order by all",
+            [form],
+        )
         for form in ("txt", "csv")
     ]
     assert kept[0].equals(kept[1])
-    rejected = set(db.sql("select line - 2 from audit.rejected_rows where file like '%.csv'").to_series())
+    rejected = set(
+        db.sql("select line - 2 from audit.rejected_rows where file like '%.csv'").to_series()
+    )
     rows, seen, count = rows_of("deceased/deces-sample.csv", ";"), set(), 0
     for row in (row for index, row in enumerate(rows) if index not in rejected):
         keys = {(row["nomprenom"], row["datenaiss"], row[k]) for k in ("datedeces", "lieudeces")}

@@ -70,7 +70,15 @@ KINDS = {
             "id sex birth_date entry_date exit_date status amount",
             "Identifiant Sexe Date_naissance Date_entrée Date_sortie Statut Montant",
         ],
-        lambda r, n: [f"P{n}", "F", day(-r.randrange(9000, 30000)), day(n), day(900 + n), "death", number(r, 100, 90000)],
+        lambda r, n: [
+            f"P{n}",
+            "F",
+            day(-r.randrange(9000, 30000)),
+            day(n),
+            day(900 + n),
+            "death",
+            number(r, 100, 90000),
+        ],
     ),
 }
 
@@ -132,7 +140,11 @@ def test_any_saved_form_gives_the_clean_result(tmp_path, kind):
         clean = pl.DataFrame(rows, headers[0].split(), orient="row")
         expected = read(kind, clean, **options).drop("line")
         assert expected.height >= 12
-        assert any(set(clean[:, -1]) <= set(column.to_list()) for column in expected if column.dtype.is_numeric())
+        assert any(
+            set(clean[:, -1]) <= set(column.to_list())
+            for column in expected
+            if column.dtype.is_numeric()
+        )
         file = save(tmp_path, rng.choice(headers).split(), rows, rng)
         assert read(kind, file, **options).drop("line").equals(expected), seed
 
@@ -146,8 +158,12 @@ def test_frames_load_like_files(db):
 
 
 def test_grids_either_way_round_with_totals(db, tmp_path):
-    deaths = write(tmp_path / "a.csv", "Décès, femmes", "Âge;2019;2020", "60;1;2", "61;3;4", "Total;4;6")
-    exposure = write(tmp_path / "b.csv", "Exposition, femmes", "Année;60;61", "2019;10;30", "2020;20;40")
+    deaths = write(
+        tmp_path / "a.csv", "Décès, femmes", "Âge;2019;2020", "60;1;2", "61;3;4", "Total;4;6"
+    )
+    exposure = write(
+        tmp_path / "b.csv", "Exposition, femmes", "Année;60;61", "2019;10;30", "2020;20;40"
+    )
     db.load("counts", deaths, exposure, population="p")
     cells = db.sql("select sex, age, year, deaths, rate from mart.mortality order by all").rows()
     assert cells == [("F", 60 + n // 2, 2019 + n % 2, n + 1, 0.1) for n in range(4)]
@@ -162,6 +178,7 @@ def test_grids_either_way_round_with_totals(db, tmp_path):
         ("table", ["qx femmes", "age,2019,2020", "60,.1,.2", "61,.1,.2"], "--columns"),
         ("table", ["sex,age,qx", "F,60,5", "F,61,7"], "--per"),
         ("table", ["sex,age,qx", "F,60,.5", "F,62,.7"], "every single age"),
+        ("table", ["sex,age,qx", "F,,.5", "F,1,.7"], "single age"),
         ("daily-deaths", ["date,deaths", "03/04/1950,1", "04/04/1950,2"], "--date-format"),
     ],
 )
@@ -180,8 +197,14 @@ PARSED = {
     "columns": ("table", "Table\n;Femmes;;Hommes\nAge;lx;ex;lx\n0;100;3;100\n1;90;2;80\n2;5;1;4\n"),
     "counts": ("counts", 'sex,age,year,deaths,exposure\nF,60-64,2020,"1",5.5\nF,65+,2020,2,7\n'),
     "grid": ("population", "Femmes\nAge;2019;2020\n60;100;100\n61;90;91\n"),
-    "eurostat": ("weekly-deaths", "freq,sex,unit,geo\\TIME_PERIOD\t2020-W01 \t2020-W53 \nW,F,NR,FR\t12 p\t: \n"),
-    "drias": ("climate", "# Scenario : RCP4.5\nDATE,TN,TX,TG\n20060101,-1.7,7.5,3.9\n20060102,1,9,5\n"),
+    "eurostat": (
+        "weekly-deaths",
+        "freq,sex,unit,geo\\TIME_PERIOD\t2020-W01 \t2020-W53 \nW,F,NR,FR\t12 p\t: \n",
+    ),
+    "drias": (
+        "climate",
+        "# Scenario : RCP4.5\nDATE,TN,TX,TG\n20060101,-1.7,7.5,3.9\n20060102,1,9,5\n",
+    ),
     "weeks": ("covariates", "week,flu\n202240,76\n202239,70\n"),
     "deceased": ("deceased", f"{'ZQÉ*ZQB/':80}119350005{'24322':65}201903017511412\n" * 2),
     "ages": ("portfolio", "sex,birth_date,entry_age,exit_age,status\nF,1930.25,60.5,71.2,death\n"),
@@ -193,10 +216,26 @@ PARSED = {
 def test_a_damaged_file_is_read_or_refused_with_a_message(tmp_path, name):
     kind, text = PARSED[name]
     file, options = tmp_path / "in.txt", KINDS.get(kind, [{"population": "p"}])[0]
-    whole = (text or hmd_file(file, "Deaths", [(2000, 0, 1, 2), (2000, "1+", 3, 4)]).read_text()).encode()
+    whole = (
+        text or hmd_file(file, "Deaths", [(2000, 0, 1, 2), (2000, "1+", 3, 4)]).read_text()
+    ).encode()
     file.write_bytes(whole)
     assert read(kind, file, **options).height
-    pieces = [b"", b"\n", b'"', b";", b",", b"\t", b"-", b"9" * 12, b"\xff", b"\0", b"e", b"<", b"nan"]
+    pieces = [
+        b"",
+        b"\n",
+        b'"',
+        b";",
+        b",",
+        b"\t",
+        b"-",
+        b"9" * 12,
+        b"\xff",
+        b"\0",
+        b"e",
+        b"<",
+        b"nan",
+    ]
     rng, refusals = random.Random(0), []
     for _ in range(60):
         data = bytearray(whole)
@@ -233,3 +272,10 @@ def test_limits(tmp_path, monkeypatch, make, cause):
     (tmp_path / "in.dat").write_bytes(make())
     with pytest.raises(MortdbError, match=cause):
         read("table", tmp_path / "in.dat", name="t", sex="F")
+
+
+def test_weekly_rates_are_not_taken_for_deaths(tmp_path):
+    groups = "0-14,15-64,65-74,75-84,85+"
+    lines = [f"Year,Week,Sex,{groups},{groups}", "2020,1,f,0.001,0.002,0.01,0.04,0.2,1,20,30,40,50"]
+    with pytest.raises(MortdbError, match="hold rates"):
+        read("weekly-deaths", write(tmp_path / "in.csv", *lines), population="p")

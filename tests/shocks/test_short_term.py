@@ -58,6 +58,7 @@ def test_case_19_weeks_53_and_99_and_totals(cli, query, tmp_path):
         "2020,99,f,0,+,3",
         "2021,1,f,0,+,5",
         "2021,53,f,0,+,1",
+        "2020,53,m,0,+,92",
     ]
     cli(
         "load",
@@ -67,9 +68,10 @@ def test_case_19_weeks_53_and_99_and_totals(cli, query, tmp_path):
         "p",
     )
     assert query(
-        "select week, date, age, deaths from mart.weekly_deaths order by year, week, age"
+        "select week, date, age, deaths from mart.weekly_deaths order by year, week, age, sex"
     ) == [
         (53, "2020-12-28", 0, 7),
+        (53, "2020-12-28", 0, 92),
         (53, "2020-12-28", None, 2),
         (None, None, 0, 3),
         (1, "2021-01-04", 0, 5),

@@ -47,7 +47,10 @@ def test_a_dry_run_says_how_it_read_and_stores_nothing(cli, query, tmp_path):
     shown = counts(cli, tmp_path, "F,60,2019,1,10", "F,61,2019,-1,10", options=["--dry-run"])
     assert "2 rows read, 1 rejected" in shown
     assert "deaths=deaths" in shown
-    assert query("select count(*) from meta.loads union all select count(*) from raw.faults") == [(0,), (0,)]
+    assert query("select count(*) from meta.loads union all select count(*) from raw.faults") == [
+        (0,),
+        (0,),
+    ]
     counts(cli, tmp_path, "F,60,2019,1,10", options=["--dry-run", "--db", "new.duckdb"])
     assert not (tmp_path / "new.duckdb").exists()
 
@@ -78,7 +81,9 @@ def test_a_load_that_stops_leaves_the_warehouse_as_it_was(cli, query, tmp_path, 
     write(tmp_path / "big.csv", "sex,age,year,deaths,exposure", *rows)
     command = ["load", "counts", "big.csv", "--population", "big"]
     script = f"from mortdb.cli import main\n{trouble}\nmain({command})"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    )
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     assert query(TOTALS) == [(1, 10)]

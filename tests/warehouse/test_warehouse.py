@@ -145,7 +145,7 @@ def test_a_plain_client_reads_the_whole_mart_of_a_renamed_file(demo, tmp_path):
         for name, comment in views:
             assert comment.startswith("One row for each")
             plain.sql(f"from mart.{name}").fetchall()
-        assert plain.sql("select count(*) from mart.life_tables").fetchone()[0] > 1000
+        assert plain.sql("select count(*) from mart.life_tables").fetchall()[0][0] > 1000
 
 
 OLD_CLIENT = """
