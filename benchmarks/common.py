@@ -3,6 +3,7 @@
 import os
 import platform
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -41,6 +42,17 @@ def timed(work: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return sorted(times[1:] or times)[max(len(times) - 2, 0) // 2], result
+
+
+def measure(folder: str, *arguments: str) -> tuple[float, float]:
+    """The seconds and the peak memory, in GB, of a fresh Python process."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{arguments} failed")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
 
 
 def in_r(script: str, data: pl.DataFrame) -> list[float]:

@@ -3,10 +3,7 @@
 It needs 12 GB of free disk. Each measure is a fresh process, timed from start to exit.
 """
 
-import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,7 +12,7 @@ import polars as pl
 
 import mortdb
 
-from common import show, show_machine
+from common import measure, show, show_machine
 
 _BLOCK = 700_000
 _COPY = """
@@ -59,17 +56,6 @@ def simulate(path: Path, records: int) -> int:
             )
             pl.concat([lines, lines.head(copies)]).write_csv(file, include_header=False)
     return size * (records // _BLOCK)
-
-
-def measure(folder: str, *arguments: str) -> tuple[float, float]:
-    """Seconds, and peak memory in GB."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{arguments} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
 
 
 def compare(records: int) -> list[str]:

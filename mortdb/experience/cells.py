@@ -56,3 +56,10 @@ def left_out(cells: pl.DataFrame, kept: pl.DataFrame) -> dict[str, float]:
     """The deaths and exposure of `cells` that are not in `kept`."""
     rest = cells.join(kept, on=["sex", "age", "year", "cohort"], how="anti")
     return {name: float(rest[name].sum()) for name in ("deaths", "exposure")}
+
+
+def against(cells: pl.DataFrame, **tables: pl.DataFrame) -> pl.DataFrame:
+    """`with_expected` for several tables, keeping the cells for which the first has a rate."""
+    for name, rates in tables.items():
+        cells = with_expected(cells, rates, name)
+    return cells.drop_nulls(next(iter(tables)))

@@ -1,7 +1,7 @@
 """The study file: what is certified, and the thresholds that the certifier sets."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -38,6 +38,22 @@ Range = Annotated[tuple[Whole, Whole], AfterValidator(_in_order)]
 Share = Annotated[float, Field(strict=True, ge=0, lt=1)]
 Risk = Annotated[float, Field(strict=True, gt=0, lt=0.5)]
 
+BySex = Annotated[dict[Literal["F", "M", "U"], Text], BeforeValidator(_for_each_sex)]
+Graduation = Literal["makeham", "whittaker", "whittaker_2d"]
+Positioning = Literal[
+    "smr",
+    "brass",
+    "brass_logits",
+    "brass_squares",
+    "brass_absolute",
+    "brass_life",
+    "brass_by_age",
+    "poisson",
+    "local",
+    "age_shift",
+    "year_shift",
+]
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -50,7 +66,7 @@ class Scope(Section):
     risk: Literal["annuity", "death"]
     ages: Range
     years: Range
-    reference: Annotated[dict[Literal["F", "M", "U"], Text], BeforeValidator(_for_each_sex)]
+    reference: BySex = {}
     certified_on: Annotated[date, BeforeValidator(_no_number)]
     language: Literal["en", "fr"] = "en"
 
@@ -67,7 +83,11 @@ class Scope(Section):
 
 
 class Table(Section):
-    method: Literal["auto", "smr", "brass"] = "auto"
+    method: Literal["auto", Positioning, Graduation] = "auto"
+    credibility: Annotated[bool, Field(strict=True)] = False
+    closure: Literal["auto", "kannisto", "coale_kisker", "denuit_goderniaux", "frozen"] = "auto"
+    approved: BySex = {"F": "TGF05", "M": "TGH05", "U": "TGHF05"}
+    term: Annotated[int, Field(strict=True, ge=1)] | None = None
     interest: Annotated[float, Field(strict=True, gt=-0.5, lt=0.5)] = 0.0
 
 
@@ -86,6 +106,13 @@ class Validation(Section):
 class Monitoring(Section):
     false_alarm: Risk = 0.05
     warning: Risk = 0.025
+    national: Text | None = None
+    reported: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
+
+
+class Look(Section):
+    templates: Text | None = None
+    logo: Text | None = None
 
 
 class Study(Section):
@@ -94,10 +121,20 @@ class Study(Section):
     prudence: Prudence = Prudence()
     validation: Validation = Validation()
     monitoring: Monitoring = Monitoring()
+    report: Look = Look()
+
+    @model_validator(mode="after")
+    def _has_its_reference(self) -> Self:
+        needs_one = self.table.credibility or self.table.method in get_args(Positioning)
+        if needs_one and not self.study.reference:
+            raise ValueError("[table] method and credibility need a [study] reference. Name one")
+        return self
 
     def basis(self) -> dict[str, Any]:
         """The settings that a certification rests on, by their full key."""
-        sections = self.model_dump(mode="json", exclude={"monitoring": True, "study": {"language"}})
+        sections = self.model_dump(
+            mode="json", exclude={"monitoring": True, "report": True, "study": {"language"}}
+        )
         return {f"{name}.{key}": v for name, keys in sections.items() for key, v in keys.items()}
 
 
@@ -110,6 +147,8 @@ def parse_study(settings: dict[str, Any]) -> Study:
 
 
 def _explain(problem: Any) -> str:
+    if not problem["loc"]:
+        return f"{problem['ctx']['error']}."
     path: list[Any] = [*problem["loc"], None]
     section, key, *within = path
     homes = {

@@ -66,14 +66,17 @@ class Charts(dict[str, Markup]):
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
             figure = Figure(figsize=(9 if wide else 4.6, 3.2), layout="constrained")
             axes = figure.subplots()
-            labels = sentences(self.wording.language)
-            axes.set(xlabel=labels.get(f"axes.{x}", x), ylabel=labels.get(f"axes.{y}", y))
+            texts = sentences(self.wording.language)
+            axes.set(xlabel=texts.get(f"axes.{x}", x), ylabel=texts.get(f"axes.{y}", y))
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
             axes.ticklabel_format(useOffset=False)
             yield axes
             self._label_ticks(axes, percent)
-            if axes.get_legend_handles_labels()[0]:
-                figure.legend(loc="outside upper left", ncols=5 if wide else 2)
+            if labels := axes.get_legend_handles_labels()[1]:
+                figure.legend(
+                    loc="outside upper left",
+                    ncols=3 if wide and len(labels) > 5 else 5 if wide else 2,
+                )
             text = StringIO()
             figure.savefig(text, format="svg")
         svg = text.getvalue()

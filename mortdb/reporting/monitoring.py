@@ -1,85 +1,112 @@
-"""The yearly monitoring report: its contents and its charts."""
+"""The yearly monitoring report."""
 
 import json
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mortdb.errors import MortdbError
-from mortdb.experience.monitoring import monitor, status
+from mortdb.experience.monitoring import monitor
+from mortdb.experience.signals import status
 from mortdb.experience.study import Study
 from mortdb.experience.validity import valid_until
 from mortdb.files import staged
-from mortdb.reporting.certification import heading, portfolio_data
-from mortdb.reporting.charts import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    Charts,
-    band_centres,
-    column,
-    limit_ratios,
-    points,
-)
-from mortdb.reporting.rendering import write_report
-from mortdb.reporting.wording import Wording
-from mortdb.warehouse import queries, register
+from mortdb.reporting.certification import heading
+from mortdb.reporting.forms import Forms
+from mortdb.reporting.study_charts import monitoring_charts
+from mortdb.warehouse import queries, register, studies
 from mortdb.warehouse.database import Warehouse, as_json, transaction
 from mortdb.warehouse.register import Report
 
 
-def write_monitoring(db: Warehouse, study: Study, year: int, folder: Path) -> Report:
-    report: Report = json.loads(as_json(_contents(db, study, year)))
+def write_monitoring(db: Warehouse, study: Study, year: int, folder: Path, forms: Forms) -> Report:
+    report = contents(db, study, register.certification_of(db, study), year)
     with staged(folder) as scratch, transaction(db):
         register.record_monitoring(db, report)
-        write_report(scratch, f"monitoring-{year}", report, _charts(report))
+        tables = {kind: queries.table(db, name) for kind, name in report["tables"].items()}
+        forms.write(
+            db, scratch / f"monitoring-{year}.html", report, monitoring_charts(report), tables
+        )
     return report
 
 
-def _contents(db: Warehouse, study: Study, year: int) -> Report:
-    scope = study.study
-    certified = register.certification_of(db, study)
+def contents(
+    db: Warehouse, study: Study, certified: Report, year: int, last_id: int | None = None
+) -> Report:
+    """`last_id` is the last monitoring in the register that counts; by default they all do."""
+    scope, country = study.study, study.monitoring.national
     if year <= scope.years[1]:
         raise MortdbError(
             f"The table was built on data up to {scope.years[1]}, so {year} cannot test it. "
             "Monitor a later year."
         )
-    data = portfolio_data(db, scope.population)
-    figures = monitor(
-        study,
-        year,
-        queries.triangles(db, scope.population),
-        queries.table(db, certified["tables"]["best_estimate"]),
-        queries.table(db, certified["tables"]["prudent"]),
-        certified["level_variance"],
-    )
+    data, names = studies.data_report(db, scope.population), certified["tables"]
+    tables = {
+        "expected": queries.table(db, names["best_estimate"]),
+        "prudent": queries.table(db, names["prudent"]),
+    }
+    national = queries.squares(db, country).filter(age_width=1) if country else None
+    portfolio = studies.portfolio(db, scope.population)
+    figures = monitor(study, year, portfolio, tables, certified["error"], national)
     is_whole = data["first_day"] <= f"{year}-01-01" and data["last_day"] >= f"{year}-12-31"
-    doubts = {"part_year": not is_whole, "short_of_deaths": _is_short_of_deaths(data, year)}
+    is_short = _is_short_of_deaths(data, year) and study.monitoring.reported == 1
+    doubts = {"part_year": not is_whole, "short_of_deaths": is_short}
     colour, reasons = status(figures["tests"], [name for name, is_on in doubts.items() if is_on])
-    earlier = [past for past in register.monitored_years(db, certified) if past < year]
-    deadline = valid_until(scope.certified_on, earlier)
-    validity = "in_force" if date(year, 12, 31) <= deadline else "lapsed"
-    if certified["conclusion"] == "unfavourable":
-        validity = "refused"
-    until = valid_until(scope.certified_on, [*earlier, year] if is_whole else earlier)
-    return {
+    earlier = register.earlier_reports(db, certified, year, last_id)
+    monitored = [report for report in earlier.values() if report["whole_year"]]
+    sources = studies.inputs(
+        db,
+        portfolio=[scope.population],
+        national=[country] if country else [],
+        table=[*names.values()],
+    )
+    is_simulated = (
+        data["simulated"]
+        or certified["simulated"]
+        or bool(country and queries.source(db, country)["simulated"])
+    )
+    report = {
         **heading("monitoring", study, data),
-        "simulated": data["simulated"] or certified["simulated"],
+        "simulated": is_simulated,
         "year": year,
         "status": colour,
         "reasons": reasons,
-        "valid": validity == "in_force",
-        "validity": validity,
-        "valid_until": None if validity == "refused" else until,
+        **_validity(certified, year, [report["year"] for report in monitored], is_whole),
         "whole_year": is_whole,
         "version": certified["version"],
-        "tables": certified["tables"],
+        "tables": names,
         **figures,
+        "late_deaths": _late_deaths(certified, monitored, figures["by_year"]),
         "data": data,
+        "sources": sources | {"monitoring_id": max(earlier, default=0)},
     }
+    return json.loads(as_json(report))
+
+
+def _validity(certified: Report, year: int, earlier: list[int], is_whole: bool) -> Report:
+    start = date.fromisoformat(certified["study"]["certified_on"])
+    validity = "in_force" if date(year, 12, 31) <= valid_until(start, earlier) else "lapsed"
+    until = valid_until(start, [*earlier, year] if is_whole else earlier)
+    if certified["conclusion"] == "unfavourable":
+        return {"valid": False, "validity": "refused", "valid_until": None}
+    return {"valid": validity == "in_force", "validity": validity, "valid_until": until}
+
+
+def _late_deaths(certified: Report, monitored: list[Report], years: list[Report]) -> list[Report]:
+    """The deaths of the study's last year and of those monitored since: as reported, and now."""
+    last = certified["study"]["years"][1]
+    built = sum(
+        row["actual"]
+        for part in certified["sexes"]
+        for row in part["by_year"]
+        if row["year"] == last
+    )
+    then = {last: built} | {report["year"]: report["actual"] for report in monitored}
+    return [
+        {"year": row["year"], "then": then[row["year"]], "now": row["actual"]}
+        for row in years
+        if row["year"] in then
+    ]
 
 
 def _is_short_of_deaths(data: dict[str, Any], year: int) -> bool:
@@ -88,34 +115,3 @@ def _is_short_of_deaths(data: dict[str, Any], year: int) -> bool:
         for finding in data["findings"]
         if "first_year" in finding
     )
-
-
-def _charts(report: Report) -> Charts:
-    charts = Charts(Wording(report["study"]["language"]))
-    rows, last_built = report["by_year"], report["study"]["years"][1]
-    years, expected = column(rows, "year"), column(rows, "expected")
-    with charts.draw("by_year", "year", "against_table", wide=True, percent=True) as axes:
-        low, high = np.array([row["usual_range"] for row in rows]).T / expected
-        axes.bar(years, high - low, 1, low, color=BLUE, alpha=0.12, label=charts.label("usual"))
-        axes.axhline(1, color=BLUE, label=charts.label("expected"))
-        prudent = report["expected_prudent"] / report["expected"]
-        axes.axhline(prudent, color=ORANGE, linestyle="--", label=charts.label("prudent"))
-        for name, colour, keep in (
-            ("study", GREY, years <= last_built),
-            ("monitored", INK, years > last_built),
-        ):
-            axes.plot(
-                years[keep],
-                column(rows, "ratio")[keep],
-                "o",
-                color=colour,
-                label=charts.label(name),
-            )
-        axes.use_sticky_edges = False
-    with charts.draw("by_band", "age", "against_table", wide=True, percent=True) as axes:
-        axes.axhline(1, color=BLUE, label=charts.label("expected"))
-        points(
-            axes, band_centres(report["by_band"]), report["by_band"], label=charts.label("observed")
-        )
-        limit_ratios(axes)
-    return charts

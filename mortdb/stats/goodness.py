@@ -58,3 +58,35 @@ def weighted_trend(x: Floats, y: Floats, variances: Floats) -> TestResult:
     information = np.sum(centred**2 / variances)
     slope = float(np.sum(centred * y / variances) / information)
     return TestResult("trend", slope, float(2 * special.ndtr(-abs(slope) * np.sqrt(information))))
+
+
+def wilcoxon(residuals: Floats) -> TestResult:
+    """The signed-rank test that the residuals are centred on zero."""
+    from scipy import stats  # It takes half a second to import.
+
+    if np.count_nonzero(residuals) < 2:
+        return TestResult("wilcoxon", None, None)
+    result = stats.wilcoxon(residuals)
+    return TestResult("wilcoxon", float(result.statistic), float(result.pvalue))
+
+
+def outliers(residuals: Floats, limit: int) -> TestResult:
+    """The number of residuals past ±limit, and the chance of so many if they are normal."""
+    count = int(np.sum(np.abs(residuals) > limit))
+    chance = special.bdtrc(count - 1, len(residuals), 2 * special.ndtr(-limit))
+    return TestResult(f"past_{limit}", count, float(chance))
+
+
+def serial_correlation(residuals: Floats) -> TestResult:
+    """The correlation of neighbours, and the chance of one so high."""
+    centred, n = residuals - residuals.mean(), len(residuals)
+    if n < 5 or not centred.any():
+        return TestResult("serial", None, None)
+    correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
+    return TestResult("serial", correlation, float(special.ndtr(-correlation * np.sqrt(n))))
+
+
+def cumulative_deviations(actual: Floats, expected: Floats) -> TestResult:
+    """The widest gap between the two cumulated shares, against Kolmogorov's distribution."""
+    gap = float(np.abs(np.cumsum(actual / actual.sum() - expected / expected.sum())).max())
+    return TestResult("cumulative", gap, float(special.kolmogorov(gap * np.sqrt(actual.sum()))))

@@ -18,16 +18,18 @@ def record_certification(
 ) -> tuple[Report, bool]:
     """The registered report, and whether it is new. Needs a transaction.
 
-    The same settings, tables and checks as the study's last version are that version.
+    The same settings, tables and results as the study's last version are that version.
     """
     name = study.study.name
     tables = {"best_estimate": certification.best_estimate, "prudent": certification.prudent}
     essence = (
         study.basis(),
         [check["outcome"] for check in report["checks"]],
-        [rates["qx"].round_sig_figs(9).to_list() for rates in tables.values()],
+        [report[key] for key in ("by_segment", "amounts", "reserves", "price_floor")],
+        [rates["qx"].to_list() for rates in tables.values()],
     )
-    fingerprint = hashlib.sha256(as_json(essence).encode()).hexdigest()
+    rounded = json.loads(as_json(essence), parse_float=lambda digits: f"{float(digits):.7g}")
+    fingerprint = hashlib.sha256(as_json(rounded).encode()).hexdigest()
     earlier = db.sql(
         "select fingerprint, report from meta.certifications where study = ? order by version",
         [name],
@@ -51,13 +53,14 @@ def record_certification(
     return json.loads(as_json(report)), True
 
 
-def certification_of(db: Warehouse, study: Study) -> Report:
-    """The latest certification made with the study's settings."""
+def certification_of(db: Warehouse, study: Study, version: int | None = None) -> Report:
+    """That version, or else the latest certification made with the study's settings."""
     name, wanted = study.study.name, study.basis()
     stored = db.sql(
         "select report from meta.certifications where study = ? order by version desc", [name]
     )
     reports: list[Report] = [json.loads(text) for text in stored["report"]]
+    reports = [report for report in reports if version in (None, report["version"])]
     if not reports:
         raise MortdbError(
             f"Study {name!r} is not certified in {db.path}. Run 'mortdb certify' first."
@@ -72,11 +75,20 @@ def certification_of(db: Warehouse, study: Study) -> Report:
     )
 
 
-def monitored_years(db: Warehouse, certification: Report) -> list[int]:
-    return db.sql(
-        "select year from mart.monitoring where study = ? and version = ? and is_whole_year",
-        [certification["study"]["name"], certification["version"]],
-    )["year"].to_list()
+def earlier_reports(
+    db: Warehouse, certification: Report, year: int, last_id: int | None = None
+) -> dict[int, Report]:
+    """The monitoring of each year before `year`, by its number, as it stood at `last_id`."""
+    rows = db.sql(
+        """
+        select monitoring_id, report from meta.monitorings
+        where study = ? and version = ? and year < ? and monitoring_id <= coalesce(?, monitoring_id)
+        qualify monitoring_id = max(monitoring_id) over (partition by year)
+        order by year
+        """,
+        [certification["study"]["name"], certification["version"], year, last_id],
+    )
+    return {number: json.loads(text) for number, text in rows.rows()}
 
 
 def record_monitoring(db: Warehouse, report: Report) -> None:

@@ -70,7 +70,7 @@ def _digest() -> str:
 def _define(db: Warehouse) -> None:
     texts = _definitions()
     needs = {
-        name: (set(re.findall(r"[\w.]+", re.sub("--.*", "", text))) & texts.keys()) - {name}
+        name: (set(re.findall(r"[\w.]+", re.sub("--.*|'.*?'", "", text))) & texts.keys()) - {name}
         for name, text in texts.items()
     }
     for name in TopologicalSorter(needs).static_order():

@@ -8,6 +8,7 @@ select
     cast(report ->> 'expected_prudent' as double) as expected_prudent,
     report ->> 'status' as status,
     cast(report ->> 'valid' as boolean) as valid,
+    cast(report ->> 'valid_until' as date) as valid_until,
     cast(report ->> 'whole_year' as boolean) as is_whole_year,
     cast(report ->> 'simulated' as boolean) as is_simulated
 from meta.monitorings

@@ -265,6 +265,9 @@ create table meta.monitorings (
     created_at timestamp not null
 );
 
+-- The words of each HTML report written, under the hash of its figures.
+create table meta.pages (report varchar not null, texts json not null);
+
 create table results.fit_summary (
     run_id integer not null, population varchar, sex varchar, model varchar, converged boolean,
     deviance double, loglik double, parameters integer, aic double, bic double, cells integer,

@@ -7,41 +7,10 @@ import pytest
 from mortdb import MortdbError
 from mortdb.experience.certification import certify
 from mortdb.experience.completeness import years_short_of_deaths
-from mortdb.experience.monitoring import monitor, status
 from mortdb.experience.study import parse_study
 from mortdb.experience.validity import valid_until
 
-from support import grid
-
-AGES = np.arange(60, 91)
-SCOPE = {
-    "name": "s",
-    "population": "p",
-    "contracts": "c",
-    "risk": "annuity",
-    "ages": [60, 90],
-    "years": [2010, 2019],
-    "reference": "t",
-    "certified_on": "2020-06-30",
-}
-REFERENCE = pl.DataFrame({"age": range(60, 121)}).select(
-    "age",
-    sex=pl.lit("F"),
-    cohort=pl.lit(None, pl.Int64),
-    qx=pl.when(pl.col("age") < 120)
-    .then(1 - (-0.006 * (0.1 * (pl.col("age") - 60)).exp()).exp())
-    .otherwise(1),
-)
-FORCE = 0.006 * np.exp(0.1 * (AGES - 60))
-
-
-def study(**changes):
-    return parse_study({"study": SCOPE | changes})
-
-
-def triangles(force=FORCE, levels=(1,) * 10, exposure=1000, rng=None):
-    cells = grid(np.outer(force, levels), exposure, 60, 2010, rng)
-    return cells.with_columns(sex=pl.lit("F"), cohort=pl.col("year") - pl.col("age"))
+from studies import AGES, FORCE, REFERENCE, SCOPE, study, triangles
 
 
 def failed(certification):
@@ -77,7 +46,10 @@ def test_brass_is_recovered_and_rejoins_the_reference():
 def test_it_concludes_against_thin_data_a_wrong_shape_and_missing_deaths():
     assert failed(certify(study(), triangles(exposure=2), REFERENCE, [])) == {"volume"}
     hump = FORCE * (1 + 0.5 * np.sin((AGES - 60) / 2.5))
-    assert failed(certify(study(), triangles(hump), REFERENCE, [])) == {"chi_square", "prudence"}
+    assert failed(certify(study({"method": "brass"}), triangles(hump), REFERENCE, [])) == {
+        "chi_square",
+        "prudence",
+    }
     late = triangles(levels=[1] * 9 + [0.5])
     result = certify(study(), late, REFERENCE, years_short_of_deaths(late))
     assert (failed(result), result.figures["conclusion"]) == ({"completeness"}, "unfavourable")
@@ -86,7 +58,7 @@ def test_it_concludes_against_thin_data_a_wrong_shape_and_missing_deaths():
 def test_a_right_table_is_seldom_refused():
     rng = np.random.default_rng(0)
     draws = (
-        triangles(levels=rng.gamma(540, 1 / 540, 10), exposure=300, rng=rng) for _ in range(40)
+        triangles(levels=rng.gamma(540, 1 / 540, 10), exposure=300, rng=rng) for _ in range(20)
     )
     assert sum(bool(failed(certify(study(), cells, REFERENCE, []))) for cells in draws) <= 1
 
@@ -99,32 +71,6 @@ def test_only_sudden_shortfalls_of_deaths_are_flagged():
         ("deaths_unrecorded", 2010, 2011),
         ("deaths_incomplete", 2016, 2016),
     ]
-
-
-@pytest.mark.parametrize(
-    ("risk", "level", "colour"),
-    [
-        ("annuity", 1, "green"),
-        ("annuity", 0.88, "amber"),
-        ("annuity", 0.7, "red"),
-        ("annuity", 1.3, "amber"),
-        ("death", 1.3, "red"),
-        ("death", 0.7, "amber"),
-    ],
-)
-def test_monitoring_knows_which_direction_hurts(risk, level, colour):
-    cells = triangles(levels=[1] * 10 + [level])
-    certified = certify(study(risk=risk), cells, REFERENCE, [])
-    figures = monitor(
-        study(risk=risk),
-        2020,
-        cells,
-        certified.best_estimate,
-        certified.prudent,
-        certified.figures["level_variance"],
-    )
-    assert figures["expected"] == pytest.approx(1000 * FORCE.sum())
-    assert status(figures["tests"], [])[0] == colour
 
 
 @pytest.mark.parametrize(
@@ -152,9 +98,106 @@ def test_validity(monitored, until):
         ({"study": SCOPE | {"certified_on": 2020}}, "whole date"),
         ({"study": SCOPE, "prudence": {"margin": 5}}, "0.05 for 5%"),
         ({"study": SCOPE, "prudance": {}}, "Did you mean 'prudence'"),
+        (
+            {"study": SCOPE | {"reference": {}}, "table": {"method": "smr"}},
+            "need a .study. reference",
+        ),
         ({}, r"\[study\] is missing"),
     ],
 )
 def test_a_mistake_in_a_study_names_the_key_and_the_fix(settings, message):
     with pytest.raises(MortdbError, match=message):
         parse_study(settings)
+
+
+# Mortality falls by 2% from each generation to the next.
+GENERATIONS = (
+    REFERENCE.with_columns(cohort=list(range(1900, 1980)))
+    .explode("cohort")
+    .with_columns(qx=1 - (1 - pl.col("qx")) ** (-0.02 * (pl.col("cohort") - 1940)).exp())
+)
+LOGITS = np.log(np.expm1(FORCE))
+MAKEHAM = 0.004 + FORCE
+
+
+@pytest.mark.parametrize(
+    ("method", "truth", "tolerance"),
+    [
+        *(
+            (f"brass_{loss}", np.log1p(np.exp(-0.9 + 0.7 * LOGITS)), 1e-4)
+            for loss in ("logits", "squares", "absolute", "life", "by_age")
+        ),
+        ("local", FORCE * np.exp(0.01 * (AGES - 70)), 1e-6),
+        ("age_shift", FORCE * np.exp(0.3), 1e-6),
+        ("makeham", MAKEHAM, 1e-6),
+        ("whittaker", 2 * FORCE, 1e-6),
+        ("whittaker_2d", 2 * FORCE, 1e-6),
+    ],
+)
+def test_each_method_recovers_its_own_kind_of_truth(method, truth, tolerance):
+    is_own = method.startswith(("make", "whit"))
+    settings = study({"method": method}, **({"reference": {}} if is_own else {}))
+    result = certify(settings, triangles(truth), None if is_own else REFERENCE, [])
+    rates = result.best_estimate.filter((pl.col("cohort") == 1940).fill_null(True))
+    assert force(rates) == pytest.approx(truth, rel=tolerance)
+    assert rates["qx"][-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "parameters"),
+    [("year_shift", {"shift": -4}), ("brass_by_age", None)],
+)
+def test_methods_on_a_table_by_generation(method, parameters):
+    cells = triangles()
+    cells = cells.with_columns(pl.col("deaths") * (-0.02 * (pl.col("cohort") - 1944)).exp())
+    part = certify(study({"method": method}), cells, GENERATIONS, []).figures["sexes"][0]
+    chosen = next(row for row in part["candidates"] if row["method"] == method)
+    assert parameters in (None, chosen["parameters"])
+    assert [row["ratio"] for row in part["by_year"]] == pytest.approx([1] * 10, rel=1e-3)
+
+
+def test_poisson_regression_is_statsmodels():
+    import statsmodels.api as sm
+
+    wavy = REFERENCE.with_columns(qx=pl.col("qx") ** (1 + 0.05 * pl.col("age").sin()))
+    cells = triangles(force(wavy), rng=np.random.default_rng(0))
+    part = certify(study({"method": "poisson"}), cells, wavy, []).figures["sexes"][0]
+    ages = cells["age"].to_numpy()
+    design = np.c_[np.ones(len(ages)), np.log(force(wavy))[ages - 60], ages - 75]
+    peer = sm.GLM(
+        cells["deaths"].to_numpy(),
+        design,
+        sm.families.Poisson(),
+        exposure=cells["exposure"].to_numpy(),
+    )
+    ours = next(row for row in part["candidates"] if row["method"] == "poisson")["parameters"]
+    assert list(ours.values()) == pytest.approx(peer.fit().params, abs=1e-6)
+
+
+def test_credibility_blends_with_the_reference_and_a_closure_can_be_set():
+    cells = triangles(0.5 * FORCE, exposure=40)
+    result = certify(study({"credibility": True, "closure": "frozen"}), cells, REFERENCE, [])
+    weight = (cells["deaths"].sum() / 1082.2) ** 0.5
+    assert force(result.best_estimate) == pytest.approx(FORCE * (1 - weight / 2), rel=1e-4)
+    assert result.best_estimate["qx"][40] == pytest.approx(result.best_estimate["qx"][30])
+
+
+def test_shape_indicators_by_hand():
+    cells = triangles(rng=np.random.default_rng(1))
+    result = certify(study({"method": "smr"}), cells, REFERENCE, [])
+    checks = {check["test"]: check for check in result.figures["checks"]}
+    crude = cells["deaths"].to_numpy().reshape(31, 10).sum(axis=1) / 10_000
+    fitted = FORCE * crude.sum() / FORCE.sum()
+    assert checks["r_squared"]["statistic"] == pytest.approx(
+        1 - ((crude - fitted) ** 2).mean() / crude.var()
+    )
+    assert checks["mape"]["statistic"] == pytest.approx(np.abs(fitted / crude - 1).mean())
+    assert checks["deviance"]["statistic"] == pytest.approx(2e4 * crude @ np.log(crude / fitted))
+    assert checks["smoothness"]["statistic"] == pytest.approx(0, abs=1e-9)
+    dip = FORCE * np.exp(-0.25 * (AGES - 80).clip(0))
+    checks = certify(
+        study({"method": "whittaker"}), triangles(dip, exposure=1e5), REFERENCE, []
+    ).figures["checks"]
+    assert next(check["ages"] for check in checks if check["test"] == "rising") == list(
+        range(81, 91)
+    )

@@ -1,10 +1,16 @@
 import json
 import re
 import shutil
+import tomllib
+import zipfile
 from string import Formatter
 
+import duckdb
+import numpy as np
+import polars as pl
 import pytest
 
+from mortdb.experience.study import Study, parse_study
 from mortdb.reporting.wording import Wording, sentences
 
 from support import ROOT, shared, study_file
@@ -89,7 +95,7 @@ def test_validity_is_judged_at_the_end_of_the_monitored_year(certified, cli):
 
 
 def test_case_24_and_a_french_report_on_a_table_concluded_against(certified, cli):
-    name = "<script>O'Neil =1+1 {0} $x$"
+    name = "{=1+1} <script>O'Neil {0} $x$}"
     study = study_file(
         certified / "s.toml",
         "[validation]\nminimum_deaths = 99999",
@@ -103,7 +109,11 @@ def test_case_24_and_a_french_report_on_a_table_concluded_against(certified, cli
     for file in ("certification", "monitoring-2020"):
         html = (certified / f"out/{file}.html").read_text(encoding="utf-8")
         assert "<script" not in html
-        assert "<h1>&lt;script&gt;O&#39;Neil =1+1 {0} $x$</h1>" in html
+        assert "<h1>{=1+1} &lt;script&gt;O&#39;Neil {0} $x$}</h1>" in html
+        with zipfile.ZipFile(certified / f"out/{file}.xlsx") as book:
+            assert not any(
+                b"<f" in book.read(part) for part in book.namelist() if "sheets/" in part
+            )
         assert "30 juin 2020" in html
     assert figures(certified / "out/certification.json")["conclusion"] == "unfavourable"
     assert figures(certified / "out/monitoring-2020.json")["valid"] is False
@@ -167,3 +177,197 @@ def test_the_real_french_portfolio_from_load_to_monitoring(cli, tmp_path):
     report = figures(tmp_path / "out/monitoring-2008.json")
     assert report["status"] == "amber"
     assert "short_of_deaths" in report["reasons"]
+
+
+def test_verify_names_a_changed_figure_page_or_input(certified, cli):
+    for name in ("certification.html", "monitoring-2020.json"):  # Newer data came since the first.
+        assert "is verified" in cli("verify", f"reports/{name}").out
+    report, page = (certified / f"reports/monitoring-2020.{form}" for form in ("json", "html"))
+    page.write_text(page.read_text("utf-8").replace("<dd>1,2", "<dd>1,3", 1), "utf-8")
+    assert "it shows ['1,3" in cli("verify", page, code=3).out
+    changed = figures(report)
+    changed["by_sex"][1]["actual"] += 1
+    report.write_text(json.dumps(changed))
+    assert "by_sex[1].actual: the report has" in cli("verify", report, code=3).out
+    report.write_text("{}")
+    assert "not a whole" in cli("verify", report, code=1).err
+    with duckdb.connect("mortdb.duckdb") as plain:
+        plain.sql("update raw.policies set birth_date = birth_date + 1 where line = 100")
+    assert "digests.portfolio" in cli("verify", "reports/certification.json", code=3).out
+
+
+def test_late_deaths_the_register_and_fail_on(cli, load_policies, query, tmp_path):
+    def extract(*late):
+        lives = [
+            f"{n},F,{1935 + n % 5}-03-01,2010-01-01,{f'{2010 + n // 7 % 12}-05-01,death' if n % 7 == 0 else ','}"
+            for n in range(1400)
+        ]
+        load_policies(*lives, *late, options=["--end", "2021-12-31"])
+
+    extract()
+    study = study_file(
+        tmp_path / "s.toml",
+        "[monitoring]\nreported = 0.9\n[table]\nmethod = 'whittaker'",
+        risk="death",
+    )
+    cli("certify", study, "--out", "out", "--fail-on", "reserved", code=3)
+    assert query("select valid_until from mart.certifications") == [("2022-06-30",)]
+    cli("monitor", study, "--year", 2020, "--out", "out")
+    first = figures(tmp_path / "out/monitoring-2020.json")
+    ((expected,),) = query(
+        "select sum(-ln(1 - qx) * exposure) from mart.mortality join mart.table_rates using (sex, age) "
+        "where table_name = 'annuities_v1' and year = 2020"
+    )
+    assert first["expected"] == pytest.approx(0.9 * expected)
+    extract(
+        "late,F,1940-01-01,2019-01-01,2020-12-20,death",
+        *(f"x{n},F,1940-01-01,2019-01-01,2021-06-01,death" for n in range(60)),
+    )
+    cli("monitor", study, "--year", 2021, "--out", "out", "--fail-on", "red", code=3)
+    late = figures(tmp_path / "out/monitoring-2021.json")["late_deaths"]
+    assert [(row["year"], row["now"] - row["then"]) for row in late] == [(2019, 0), (2020, 1)]
+    assert query("select valid_until from mart.certifications") == [("2023-12-31",)]
+    assert query("select status from mart.monitoring where year = 2021") == [("red",)]
+    cli("verify", "out/monitoring-2020.html")
+
+
+def test_amounts_segments_prices_and_reserves_are_those_of_sql(certified, query):
+    report = figures(certified / "reports/certification.json")
+    with duckdb.connect("mortdb.duckdb") as plain:
+        plain.sql(
+            "update meta.loads set unloaded_at = now() where load_id > ?",
+            params=[max(report["sources"]["loads"])],
+        )
+    ((claims, group),) = query(
+        "select sum(amount), count(*) filter (segments ->> 'product' = 'group') from mart.spells "
+        "where is_death and exit_date < birth_date + interval 96 year and exit_date >= birth_date + interval 60 year"
+    )
+    assert (report["amounts"]["actual"], report["by_segment"][0]["actual"]) == (
+        pytest.approx(claims),
+        group,
+    )
+    annuities = """
+        with rates as (from mart.table_rates where table_name = '{}'),
+        prices as (from life_values('rates', interest := 0.02) where age + cohort = 2020 and age between 60 and 95)
+    """
+    ((value,),) = query(
+        annuities.format("simulated_annuities_v1")
+        + "select sum(amount * annuity_in_arrears) from mart.spells "
+        "join prices on prices.sex = spells.sex and cohort = year(birth_date) where exit_date > '2019-12-31'"
+    )
+    assert report["reserves"]["tables"][1]["value"] == pytest.approx(value)
+    ((price,),) = query(
+        annuities.format("TGF05") + "select annuity_in_arrears from prices where age = 60"
+    )
+    assert report["price_floor"][0]["approved"] == pytest.approx(price)
+    assert report["price_floor"][0]["is_below"]
+
+
+def test_the_table_reads_back_from_csv_and_xtbml(certified, cli, query):
+    cli("load", "table", "reports/prudent.csv", "--name", "c")
+    cli("load", "table", "reports/prudent-F.xml", "reports/prudent-M.xml", "--name", "x")
+    rates = "select qx from mart.table_rates where table_name = '{}' and age <= 105 order by sex, cohort, age"
+    stored, *copies = (
+        np.array(query(rates.format(name))) for name in ("simulated_annuities_v1_prudent", "c", "x")
+    )
+    for copy in copies:
+        np.testing.assert_allclose(copy, stored, atol=1e-12)
+
+
+def test_a_firms_templates_and_logo_and_the_workbook(certified, cli):
+    (certified / "ours").mkdir()
+    page = certified / "ours/monitoring.html.j2"
+    page.write_text(
+        '{% extends "mortdb/monitoring.html.j2" %}{% block kind %}Our review{% endblock %}'
+    )
+    (certified / "logo.svg").write_text(
+        '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
+    )
+    study = certified / "study.toml"
+    study.write_text(study.read_text() + '[report]\ntemplates = "ours"\nlogo = "logo.svg"\n')
+    command = ["monitor", study, "--year", 2020, "--out", "out"]
+    cli(*command)
+    html = (certified / "out/monitoring-2020.html").read_text("utf-8")
+    assert '<p class="kind">Our review' in html
+    assert '<img class="logo" src="data:image/svg+xml' in html
+    years = pl.read_excel(
+        certified / "out/monitoring-2020.xlsx", sheet_name="by_year", read_options={"header_row": 1}
+    )
+    assert years["actual"].to_list() == [
+        row["actual"] for row in figures(certified / "out/monitoring-2020.json")["by_year"]
+    ]
+    page.write_text("\n{% if %}")
+    assert "monitoring.html.j2, line 2" in cli(*command, code=1).err
+
+
+def test_init_shows_every_key_with_its_true_default(cli, tmp_path):
+    cli("init")
+    assert "already exists" in cli("init", code=1).err
+    text = (tmp_path / "study.toml").read_text()
+    every = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = )", "", text))
+    assert {name: set(keys) for name, keys in every.items()} == {
+        name: set(field.annotation.model_fields) for name, field in Study.model_fields.items()
+    }
+    defaults = re.sub(r"(?m)^# (?=\w+ = )(?!.*No default)", "", text)
+    assert parse_study(tomllib.loads(defaults)) == parse_study(tomllib.loads(text))
+
+
+def test_the_real_danish_portfolio_against_its_country(cli, tmp_path):
+    folder = shared("data/portfolios")
+    cli(
+        "load",
+        "portfolio",
+        folder / "real_DMlate.csv",
+        "--population",
+        "p",
+        "--column",
+        "entry_date=dodm",
+    )
+    cli("load", "counts", folder / "denmark_M_dk.csv", "--population", "dk", "--open-age", 99)
+    cli(
+        "project",
+        "--population",
+        "dk",
+        "--ages",
+        "35-98",
+        "--years",
+        "1985-2005",
+        "--draws",
+        20,
+        "--name",
+        "denmark",
+    )
+    study = study_file(
+        tmp_path / "s.toml",
+        '[monitoring]\nnational = "dk"',
+        risk="death",
+        reference="denmark",
+        years=[1996, 2005],
+        certified_on="2006-06-30",
+    )
+    cli("certify", study, "--out", "out", "--fail-on", "unfavourable")
+    assert 1.5 < figures(tmp_path / "out/certification.json")["ratio"] < 2  # These are diabetics.
+    cli("monitor", study, "--year", 2006, "--out", "out", "--fail-on", "amber")
+
+
+def test_the_real_swedish_portfolio_without_a_reference(cli, tmp_path):
+    cli(
+        "load",
+        "portfolio",
+        shared("data/portfolios/real_oldmort.csv"),
+        "--population",
+        "p",
+        "--column",
+        "exit_age=exit",
+    )
+    study = study_file(
+        tmp_path / "s.toml", years=[1860, 1875], certified_on="1876-06-30", language="fr"
+    )
+    study.write_text(re.sub("reference.*", "", study.read_text()))
+    cli("certify", study, "--out", "out", "--fail-on", "unfavourable")
+    report = figures(tmp_path / "out/certification.json")
+    assert report["price_floor"] == []
+    assert all(
+        14 < part["values"][0]["expected"]["life_expectancy"] < 17 for part in report["sexes"]
+    )
+    cli("verify", "out/certification.html")

@@ -1,0 +1,100 @@
+"""How often monitoring turns red, in simulation. It also draws the manual's curves."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from mortdb.experience.signals import status, yearly_tests
+from mortdb.experience.study import Monitoring, Scope, Study
+from mortdb.experience.uncertainty import shock_variance
+from mortdb.stats.poisson import tails
+
+from common import show
+
+SHOCK, BUILT, LATER, COUNTRY = 0.043, 10, 5, 500_000
+CHART = Path(__file__).parents[1] / "docs" / "monitoring.png"
+
+
+def red_by_year(expected: float, drift: float, has_country: bool, runs: int = 2000) -> np.ndarray:
+    """The share of annuity portfolios that have turned red after each year.
+
+    Each table's level is estimated on ten simulated years. Then the portfolio's own mortality falls
+    by `drift` for good, while it goes on sharing the country's yearly shocks.
+    """
+    rng, red = np.random.default_rng(0), np.zeros((runs, LATER), dtype=bool)
+    study = Study.model_construct(
+        study=Scope.model_construct(risk="annuity"),
+        monitoring=Monitoring(national="country" if has_country else None),
+    )
+    for run in range(runs):
+        shocks = rng.gamma(SHOCK**-2, SHOCK**2, BUILT + LATER)
+        deaths = rng.poisson(expected * shocks * np.repeat([1, 1 - drift], [BUILT, LATER]))
+        country, table = rng.poisson(COUNTRY * shocks), deaths[:BUILT].mean()
+        error = {
+            "sampling_variance": 1 / deaths[:BUILT].sum(),
+            "shock_variance": shock_variance(deaths[:BUILT], SHOCK),
+        }
+        rows = [
+            {"year": t, "actual": deaths[t], "expected": table, "prudent": table}
+            | (
+                {
+                    "national": country[t] / country[:BUILT].mean(),
+                    "national_variance": 1 / country[t],
+                }
+                if has_country
+                else {}
+            )
+            for t in range(BUILT, BUILT + LATER)
+        ]
+        for year in range(LATER):
+            if status(yearly_tests(study, rows[: year + 1], error), [])[0] == "red":
+                red[run, year:] = True
+                break
+    return red.mean(axis=0)
+
+
+def usual_check(expected: float, runs: int = 2000) -> float:
+    """The share of right tables that leave a yearly 95% Poisson interval within five years."""
+    rng = np.random.default_rng(0)
+    deaths = rng.poisson(expected * rng.gamma(SHOCK**-2, SHOCK**2, (runs, LATER)))
+    return float(np.mean([any(min(tails(d, expected)) <= 0.025 for d in run) for run in deaths]))
+
+
+if __name__ == "__main__":
+    figure, lines = Figure(figsize=(8, 3.2), layout="constrained"), []
+    for axes, expected in zip(figure.subplots(1, 2, sharey=True), (1000, 100), strict=True):
+        for has_country, style in ((True, "-"), (False, "--")):
+            right, drifted = (red_by_year(expected, drift, has_country) for drift in (0, 0.1))
+            shares = [right[4], usual_check(expected), drifted[2], drifted[4]]
+            lines.append(
+                [f"{expected:,}", "yes" if has_country else "no", *(f"{s:.1%}" for s in shares)]
+            )
+            for curve, colour, name in (
+                (drifted, "#d55e00", "10% drift"),
+                (right, "#0072b2", "Right table"),
+            ):
+                label = f"{name}, {'with' if has_country else 'without'} national data"
+                axes.plot(range(1, 6), curve, style, color=colour, label=label)
+        axes.set(
+            title=f"{expected:,} deaths a year (simulated)",
+            xlabel="Years monitored",
+            xticks=range(1, 6),
+            ylim=(0, 1.02),
+        )
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.axes[0].set_ylabel("Has turned red")
+    axes.legend(frameon=False, fontsize=8)
+    figure.savefig(CHART, dpi=100, metadata={"Software": None})
+    show(
+        [
+            "Deaths a year",
+            "National data",
+            "Right table, red in 5 years",
+            "The usual Poisson check",
+            "10% drift, red in 3 years",
+            "In 5 years",
+        ],
+        lines,
+    )

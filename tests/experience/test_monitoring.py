@@ -1,0 +1,93 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from mortdb import MortdbError
+from mortdb.experience.breakdowns import Portfolio
+from mortdb.experience.certification import certify
+from mortdb.experience.monitoring import monitor
+from mortdb.experience.national import split_gap
+from mortdb.experience.signals import status
+from mortdb.experience.study import parse_study
+
+from studies import FORCE, REFERENCE, SCOPE, triangles
+from support import ROOT
+
+ERROR = {"sampling_variance": 1 / 12_000, "shock_variance": 0.043**2 / 10}
+
+
+def monitored(risk, own, country=None):
+    """`own` and `country` are the levels of the years after the study's."""
+    settings = parse_study(
+        {"study": SCOPE | {"risk": risk}, "monitoring": {"national": country and "n"}}
+    )
+    national = triangles(2 * FORCE, [1] * 10 + country, 1e6) if country else None
+    book, tables = (
+        Portfolio(triangles(levels=[1] * 10 + own)),
+        {"expected": REFERENCE, "prudent": REFERENCE},
+    )
+    return monitor(settings, 2019 + len(own), book, tables, ERROR, national)
+
+
+@pytest.mark.parametrize(
+    ("risk", "own", "country", "colour"),
+    [
+        ("annuity", [1], None, "green"),
+        ("annuity", [0.88], None, "amber"),
+        ("annuity", [0.7], None, "red"),
+        ("annuity", [1.3], None, "amber"),
+        ("death", [1.3], None, "red"),
+        ("death", [0.7], None, "amber"),
+        ("death", [1.08], [1.08], "green"),
+        ("death", [1.3], [1.3], "amber"),  # A national shock, however large, is no trend yet.
+        ("annuity", [0.9], [1], "red"),
+        ("annuity", [1], [1.3], "amber"),  # Spared by a shock: odd, but it cost nothing.
+        ("death", [1.1] * 3, [1.1] * 3, "red"),  # The country's trend is not explained away.
+    ],
+)
+def test_status(risk, own, country, colour):
+    figures = monitored(risk, own, country)
+    assert figures["expected"] == pytest.approx(1000 * FORCE.sum())
+    assert status(figures["tests"], [])[0] == colour
+
+
+def test_the_gap_is_split_by_hand():
+    figures = monitored("death", [1.2, 1.2 * 1.1], [1, 1.1])
+    shares = {
+        name: part / figures["expected"] for name, part in figures["national"]["split"].items()
+    }
+    assert shares == pytest.approx(
+        {"national_trend": 0, "national_shock": 0.1, "rebound": 0, "own_trend": 0.22, "chance": 0}
+    )
+    levels = [*np.exp(0.01 * np.arange(9)), 1.3, 1]
+    years = [
+        {"year": n, "national": level, "expected": 100, "actual": 103}
+        for n, level in enumerate(levels)
+    ]
+    trend = 100 * (np.exp(0.1) - 1)
+    assert list(split_gap(years, 0, "rebound").values()) == pytest.approx([trend, 0, -trend, 0, 3])
+
+
+def test_a_country_that_lags_is_left_out_and_one_without_the_studys_years_is_refused():
+    assert monitored("death", [1, 1], [1])["national"] is None
+    cells = triangles(levels=[1] * 11)
+    settings = parse_study({"study": SCOPE, "monitoring": {"national": "n"}})
+    certified = certify(settings, cells, REFERENCE, [])
+    tables = {"expected": certified.best_estimate, "prudent": certified.prudent}
+    with pytest.raises(MortdbError, match="'n' lacks rates"):
+        monitor(
+            settings,
+            2020,
+            Portfolio(cells),
+            tables,
+            certified.figures["error"],
+            cells.filter(pl.col("year") > 2015),
+        )
+
+
+def test_false_alarms_and_power(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from monitoring import red_by_year
+
+    assert red_by_year(1000, drift=0, has_country=True, runs=400)[4] <= 0.05
+    assert red_by_year(1000, drift=0.1, has_country=True, runs=400)[2] >= 0.9
