@@ -26,7 +26,8 @@ def gompertz_table(cells: pl.DataFrame) -> pl.DataFrame:
     for (sex,), rows in cells.group_by("sex", maintain_order=True):
         if rows["deaths"].sum() and rows["exposure"].sum():
             law = _gompertz(*(rows[name].to_numpy() for name in ("age", "deaths", "exposure")))
-            q = np.r_[-np.expm1(-GOMPERTZ.force(ages[:-1], *law)).clip(-0.999), 1]
+            with np.errstate(over="ignore"):  # A few deaths can make a wild slope.
+                q = np.r_[-np.expm1(-GOMPERTZ.force(ages[:-1], *law)).clip(-0.999), 1]
             parts.append(pl.DataFrame({"sex": sex, "cohort": None, "age": ages, "qx": q}))
     return pl.concat(parts).cast({"cohort": pl.Int32, "age": pl.Int32})
 

@@ -16,6 +16,14 @@ from mortdb.reporting.wording import Wording, sentences
 from support import ROOT, shared, study_file
 
 
+@pytest.fixture(autouse=True)
+def _undrawn(monkeypatch):
+    """Charts are built but not rendered, which is slow. The demo and the manual render theirs."""
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda _, out, **__: out.write("<svg/>")
+    )
+
+
 @pytest.fixture
 def certified(cli, demo, tmp_path):
     """The demo's folder, as the working one."""
