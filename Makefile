@@ -3,13 +3,16 @@ VENV := .venv
 BIN := $(VENV)/bin
 OLD_CLIENT := $(VENV)/duckdb-1.1.3
 
-.PHONY: demo test lint wheel
+.PHONY: demo test test-slow lint wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mortdb demo
 
 test: $(VENV)/.installed-dev $(OLD_CLIENT)
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_examples_and_links(page, demo, cli, tmp_path):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -39,6 +40,7 @@ def test_examples_and_links(page, demo, cli, tmp_path):
                     assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
 
 
+@pytest.mark.slow
 def test_the_page_of_published_figures_is_current(monkeypatch):
     shared("data")
     monkeypatch.syspath_prepend(ROOT / "benchmarks")

@@ -53,6 +53,7 @@ def test_case_24_a_name_stays_text_in_queries(cli, query, tmp_path, name):
     assert "\n=" not in cli("sql", "from mart.populations", "--format", "csv").out
 
 
+@pytest.mark.slow
 def test_the_demo_labels_its_data_and_can_run_again(demo, cli, query, tmp_path):
     assert "already has mortdb.duckdb" in cli("demo", ".", code=1).err
     shutil.copytree(demo, tmp_path / "again")

@@ -271,6 +271,7 @@ def test_every_reference_fit(countries):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_runs_on_every_population(countries, model):
     cells = countries.sql(
         """

@@ -64,6 +64,7 @@ def test_arima_forecasts_are_statsmodels():
         ),
     ],
 )
+@pytest.mark.slow
 def test_orders_are_found_and_intervals_cover(method, make, name):
     rng = np.random.default_rng(0)
     assert str(choose(make(rng.normal(size=400))[None], method).processes[0]) == name

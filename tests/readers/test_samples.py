@@ -9,6 +9,8 @@ import pytest
 
 from support import shared
 
+pytestmark = pytest.mark.slow
+
 
 def sample(name):
     return shared(f"data/{name}")

@@ -156,6 +156,7 @@ def test_numbers_and_dates_by_language():
     assert (fr(1234.56, "1"), fr("2020-01-01", "date")) == ("1\u202f234,6", "1er janvier 2020")
 
 
+@pytest.mark.slow
 def test_the_real_french_portfolio_from_load_to_monitoring(cli, tmp_path):
     file = shared("data/portfolios/real_freptfpermdis.csv.gz")
     cli("load", "portfolio", file, "--population", "p", "--end", "2009-12-31")
@@ -320,6 +321,7 @@ def test_init_shows_every_key_with_its_true_default(cli, tmp_path):
     assert parse_study(tomllib.loads(defaults)) == parse_study(tomllib.loads(text))
 
 
+@pytest.mark.slow
 def test_the_real_danish_portfolio_against_its_country(cli, tmp_path):
     folder = shared("data/portfolios")
     cli(
@@ -358,6 +360,7 @@ def test_the_real_danish_portfolio_against_its_country(cli, tmp_path):
     cli("monitor", study, "--year", 2006, "--out", "out", "--fail-on", "amber")
 
 
+@pytest.mark.slow
 def test_the_real_swedish_portfolio_without_a_reference(cli, tmp_path):
     cli(
         "load",

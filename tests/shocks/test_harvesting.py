@@ -108,6 +108,7 @@ def test_a_long_shock_whose_following_year_is_not_observed():
         mortdb.harvesting(cells, 2030)
 
 
+@pytest.mark.slow
 def test_france_2003_is_inside_the_papers_intervals(countries):
     found = countries.sql(
         """

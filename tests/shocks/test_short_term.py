@@ -131,6 +131,7 @@ def test_insees_layout_and_a_plain_series(cli, query, tmp_path):
     assert "line 3" in cli("load", "daily-deaths", two, "--population", "p", code=1).err
 
 
+@pytest.mark.slow
 def test_france_from_its_real_files(cli, query):
     cli("load", "daily-deaths", shared("data/daily/T79JDEC.csv"), "--population", "FRA")
     cli("load", "weekly-deaths", shared("data/weekly/FRATNPstmf.csv"), "--population", "FRA")

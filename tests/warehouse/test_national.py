@@ -127,6 +127,7 @@ def test_stations(cli, query, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_montsouris(cli, query):
     files = sorted(shared("data/weather").glob("Q_75_*"))
     cli("load", "temperatures", *files, "--area", "Paris")
