@@ -13,7 +13,7 @@ from mortdb.experience.cells import AGE_BAND, against, left_out, totals, with_ex
 from mortdb.experience.construction import construct
 from mortdb.experience.graduation import gompertz_table
 from mortdb.experience.study import Study
-from mortdb.experience.uncertainty import level_variance, shock_variance
+from mortdb.experience.uncertainty import table_error
 from mortdb.experience.valuation import life_figures
 
 _SHORT_YEARS = ("deaths_unrecorded", "deaths_incomplete")
@@ -38,9 +38,10 @@ def certify(
     scope = study.study
     in_ages = triangles.filter(pl.col("age").is_between(*scope.ages))
     in_years = pl.col("year").is_between(*scope.years)
+    in_scope = in_ages.filter(in_years)
     if reference is None:
-        _require_data(study, triangles, in_ages.filter(in_years))
-        reference = gompertz_table(in_ages.filter(in_years))
+        _require_data(study, triangles, in_scope)
+        reference = gompertz_table(in_scope)
     rated = with_expected(in_ages, reference, "reference").filter(pl.col("reference_rate") > 0)
     cells = rated.filter(in_years)
     _require_data(study, triangles, cells)
@@ -55,10 +56,7 @@ def certify(
         *(c | {"sex": part.figures["sex"]} for part in parts for c in part.figures.pop("checks")),
         *(
             validation.verdict("volume", 0, "fail") | {"sex": sex}
-            for sex in sorted(
-                set((cells if scope.reference else in_ages.filter(in_years))["sex"])
-                - set(certified)
-            )
+            for sex in sorted(set((cells if scope.reference else in_scope)["sex"]) - set(certified))
         ),
         *validation.men_against_women([part.figures for part in parts]),
     ]
@@ -69,11 +67,8 @@ def certify(
         "conclusion": "unfavourable" if "fail" in outcomes else conclusion,
         "checks": checks,
         **with_ratios(totals(cells), "reference")[0],
-        "error": {
-            "sampling_variance": 1 / sum(yearly),
-            "shock_variance": shock_variance(yearly, study.prudence.yearly_shock),
-        },
-        "without_reference": left_out(in_ages.filter(in_years), cells),
+        "error": table_error(yearly, study.prudence.yearly_shock),
+        "without_reference": left_out(in_scope, cells),
         "history": with_ratios(totals(rated, "year"), "reference"),
         "sexes": [part.figures for part in parts],
     }
@@ -156,11 +151,12 @@ def _certify_sex(
 
 def _margin(study: Study, yearly_deaths: list[float]) -> dict[str, Any]:
     settings, harm = study.prudence, study.study.harm
-    error = float(np.sqrt(level_variance(yearly_deaths, settings.yearly_shock)))
+    variances = table_error(yearly_deaths, settings.yearly_shock)
+    error = sum(variances.values()) ** 0.5
     factor = float(np.exp(harm * ndtri(settings.confidence) * error))
     return {
-        "sampling_error": sum(yearly_deaths) ** -0.5,
-        "shock_error": shock_variance(yearly_deaths, settings.yearly_shock) ** 0.5,
+        "sampling_error": variances["sampling_variance"] ** 0.5,
+        "shock_error": variances["shock_variance"] ** 0.5,
         "level_error": error,
         "factor": factor if settings.margin is None else 1 + harm * settings.margin,
     }

@@ -8,6 +8,9 @@ def shock_variance(yearly_deaths: Sequence[float], yearly_shock: float) -> float
     return yearly_shock**2 * sum(count**2 for count in yearly_deaths) / sum(yearly_deaths) ** 2
 
 
-def level_variance(yearly_deaths: Sequence[float], yearly_shock: float) -> float:
+def table_error(yearly_deaths: Sequence[float], yearly_shock: float) -> dict[str, float]:
     """The error in a table's level: its deaths were few, and its years had their own shocks."""
-    return 1 / sum(yearly_deaths) + shock_variance(yearly_deaths, yearly_shock)
+    return {
+        "sampling_variance": 1 / sum(yearly_deaths),
+        "shock_variance": shock_variance(yearly_deaths, yearly_shock),
+    }

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from mortdb.experience.study import Study
-from mortdb.shocks.stresses import stress_rates, value_stresses
+from mortdb.shocks.stresses import from_year, stress_rates, value_stresses
 from mortdb.tables.values import annuities_in_arrears, life_values
 
 Tables = dict[str, pl.DataFrame]
@@ -54,7 +54,7 @@ def price_floor(
     year, keys = study.study.certified_on.year, ["sex", "age"]
 
     def prices(rates: pl.DataFrame, name: str) -> pl.DataFrame:
-        rates = stress_rates(rates, year).filter(stress="base") if rates.height else rates
+        rates = from_year(rates, year) if rates.height else rates
         found = [
             (
                 sex,

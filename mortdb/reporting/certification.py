@@ -1,8 +1,7 @@
-"""The certification report: its contents and its charts."""
+"""The certification report."""
 
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -59,9 +58,9 @@ def contents(db: Warehouse, study: Study) -> tuple[Report, Certification]:
     lives = studies.lives(db, scope.population, last_day)
     approved = study.table.approved if scope.risk == "annuity" else {}
     names = [*scope.reference.values(), *approved.values()]
+    is_simulated = data["simulated"] or queries.any_simulated(db, scope.reference.values())
     return {
-        **heading("certification", study, data),
-        "simulated": data["simulated"] or queries.any_simulated(db, scope.reference.values()),
+        **heading("certification", study, is_simulated),
         "valid_until": valid_until(scope.certified_on),
         "valid_until_if_monitored": years_after(scope.certified_on, LONGEST_YEARS),
         **built.figures,
@@ -88,12 +87,12 @@ def _write_table(folder: Path, kind: str, rates: pl.DataFrame, report: Report) -
         write_xtbml(folder / f"{kind}-{sex}.xml", name, rows)
 
 
-def heading(kind: str, study: Study, data: dict[str, Any]) -> Report:
+def heading(kind: str, study: Study, is_simulated: bool) -> Report:
     settings = study.model_dump(mode="json", exclude={"report"})
     return {
         "report": kind,
         "mortdb_version": __version__,
-        "simulated": data["simulated"],
+        "simulated": is_simulated,
         "study": settings.pop("study"),
         "settings": settings,
     }

@@ -66,8 +66,7 @@ def contents(
         or bool(country and queries.source(db, country)["simulated"])
     )
     report = {
-        **heading("monitoring", study, data),
-        "simulated": is_simulated,
+        **heading("monitoring", study, is_simulated),
         "year": year,
         "status": colour,
         "reasons": reasons,

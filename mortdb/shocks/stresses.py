@@ -40,7 +40,7 @@ def stress_rates(rates: Frame, year: int) -> pl.DataFrame:
         "longevity": 0.8 * _Q,
         "catastrophe": _Q + 0.0015 * (year == _YEAR),
     }
-    return _stressed(_from_year(rates, year), stresses)
+    return _stressed(from_year(rates, year), stresses)
 
 
 def replay_rates(rates: Frame, shock: Frame, year: int) -> pl.DataFrame:
@@ -51,7 +51,7 @@ def replay_rates(rates: Frame, shock: Frame, year: int) -> pl.DataFrame:
     """
     ratios = collected(shock)
     require_columns(ratios, ["sex", "year", "age", "phase", "ratio"])
-    base = _from_year(rates, year)
+    base = from_year(rates, year)
     if ratios.select("sex", "year", "age").is_duplicated().any():
         raise MortdbError(
             "The shock has several rows for a sex, year and age. Keep one population."
@@ -77,7 +77,7 @@ def replay_rates(rates: Frame, shock: Frame, year: int) -> pl.DataFrame:
     )
 
 
-def _from_year(rates: Frame, year: int) -> pl.DataFrame:
+def from_year(rates: Frame, year: int) -> pl.DataFrame:
     """The rates by cohort for `year` and later; a period table serves every cohort alive then."""
     table = collected(rates)
     table = table if "cohort" in table else table.with_columns(cohort=None)

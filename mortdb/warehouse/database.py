@@ -117,6 +117,11 @@ def run(db: Warehouse, script: str, **params: Any) -> pl.DataFrame:
     return db.sql(resource_text(f"sql/{script}.sql"), params or None)
 
 
+def half_md5(text: str) -> str:
+    """SQL for a 64-bit hash that no DuckDB version changes. md5_number_lower is much slower."""
+    return f"cast(md5_number({text}) >> 64 as ubigint)"
+
+
 def insert(
     db: Warehouse,
     table: str,
@@ -124,9 +129,9 @@ def insert(
     salts: Mapping[str, str] | None = None,
     **constants: Any,
 ) -> None:
-    """A column that has a salt is stored as half its hash. md5_number_lower is much slower."""
+    """A column that has a salt is stored as its hash."""
     hashes = ", ".join(
-        f"cast(md5_number({literal(salt)} || {name}) >> 64 as ubigint) as {name}"
+        half_md5(f"{literal(salt)} || {name}") + f" as {name}"
         for name, salt in (salts or {}).items()
     )
     replaced = f" replace ({hashes})" if hashes else ""

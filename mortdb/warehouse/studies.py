@@ -11,7 +11,7 @@ from mortdb.errors import MortdbError
 from mortdb.experience.breakdowns import Portfolio
 from mortdb.experience.study import Study
 from mortdb.warehouse import loads, queries
-from mortdb.warehouse.database import Warehouse, now, run, transaction
+from mortdb.warehouse.database import Warehouse, half_md5, now, run, transaction
 
 _DIGESTED = {
     "portfolio": (
@@ -75,7 +75,7 @@ def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
     for kind, wanted in names.items():
         rows, columns = _DIGESTED[kind]
         for name in sorted(set(wanted)):
-            hashed = f"cast(md5_number(concat_ws('|', {columns})) >> 64 as ubigint)"
+            hashed = half_md5(f"concat_ws('|', {columns})")
             digest = f"select md5(cast(sum({hashed}) as varchar)) from {rows}"
             digests[f"{kind} {name}"] = db.sql(digest, [name]).item()
     used = db.sql(
