@@ -12,6 +12,15 @@ from mortdb._version import __version__
 from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
+    from mortdb.climate.bias import correct_climate as correct_climate
+    from mortdb.climate.factors import climate_factors as climate_factors
+    from mortdb.climate.lags import distributed_lags as distributed_lags
+    from mortdb.climate.response import temperature_response as temperature_response
+    from mortdb.climate.scenarios import climate_deaths as climate_deaths
+    from mortdb.climate.scenarios import climate_life as climate_life
+    from mortdb.climate.scenarios import climate_rates as climate_rates
+    from mortdb.climate.surface import compare_surfaces as compare_surfaces
+    from mortdb.climate.surface import temperature_surface as temperature_surface
     from mortdb.models.capital import frailty_capital as frailty_capital
     from mortdb.models.choice import backtest as backtest
     from mortdb.models.choice import compare_models as compare_models
@@ -70,6 +79,15 @@ _HOMES = {
     "stress_rates": "shocks.stresses",
     "replay_rates": "shocks.stresses",
     "value_stresses": "shocks.stresses",
+    "temperature_response": "climate.response",
+    "distributed_lags": "climate.lags",
+    "temperature_surface": "climate.surface",
+    "compare_surfaces": "climate.surface",
+    "correct_climate": "climate.bias",
+    "climate_factors": "climate.factors",
+    "climate_rates": "climate.scenarios",
+    "climate_life": "climate.scenarios",
+    "climate_deaths": "climate.scenarios",
 }
 __all__ = ["MortdbError", "__version__", *_HOMES]
 

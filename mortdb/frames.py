@@ -132,7 +132,7 @@ def split(
             [key for key, _ in parts], {key: table.schema[key] for key in keys}, orient="row"
         )
         groups = Keyed(labels, [rows for _, rows in parts])
-    return groups.map(lambda rows: _in_order(rows, whole))
+    return groups.map(lambda rows: _in_order(rows, whole)) if whole else groups
 
 
 def require_columns(table: pl.DataFrame, needed: Sequence[str]) -> None:

@@ -20,11 +20,13 @@ _STEPS = f"""
 load hmd inputs/Deaths_1x1.txt inputs/Exposures_1x1.txt --population simulated_country --simulated
 load daily-deaths inputs/daily-deaths.csv --population simulated_country --simulated
 load temperatures inputs/stations.csv --area simulated_city --simulated
+load climate inputs/climate.csv --area simulated_city --scenario warming --simulated
 project {_MODEL} --draws 50
 breaks --population simulated_country --ages 65-89 --years 1990-2023
 load portfolio inputs/policies-2019.csv --population simulated_annuitants --start 2010-01-01 --end 2019-12-31 --segment product --simulated
 certify study.toml --out reports
 load portfolio inputs/policies-2020.csv --population simulated_annuitants --start 2010-01-01 --end 2020-12-31 --segment product --simulated
+temperature --population simulated_country --years 1995-2019 --window 3 --window 5 --window 10 --table simulated_annuities_v1 --out reports
 monitor study.toml --year 2020 --out reports
 export bi
 """  # noqa: E501
@@ -49,6 +51,7 @@ def demo(
     print("\nOpen these reports, made from simulated data:")
     print(f"  {folder / 'reports' / 'certification.html'}")
     print(f"  {folder / 'reports' / 'monitoring-2020.html'}")
+    print(f"  {folder / 'reports' / 'temperature.html'}")
     print(f'Then try:\n  mortdb sql --db "{folder / "mortdb.duckdb"}" "{_QUERY}"')
 
 

@@ -7,6 +7,7 @@ from typer import BadParameter, Option, Typer
 from mortdb.cli.options import (
     Ages,
     Db,
+    Interest,
     Level,
     MaybeOut,
     Population,
@@ -105,7 +106,7 @@ def project(
     value_ages: Annotated[
         list[int] | None, Option("--value-age", metavar="AGE", help="Default: 55, 65, 75, 85.")
     ] = None,
-    interest: Annotated[float, Option(help="For annuities, such as 0.02.")] = 0.0,
+    interest: Interest = 0.0,
     level: Level = 0.95,
     name: Annotated[
         str | None, Option(metavar="TABLE", help="The name to store the table under.")

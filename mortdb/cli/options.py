@@ -24,6 +24,14 @@ Years = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")
 Sex = Annotated[str | None, Option(metavar="F|M|U", help="Default: each in turn.")]
 Level = Annotated[float, Option(help="The intervals' level.")]
 Seed = Annotated[int, Option(min=0, help="For whatever is random.")]
+Interest = Annotated[float, Option(help="For annuities, such as 0.02.")]
+FirstDay = Annotated[
+    str | None, Option(metavar="DATE", help="Of a peak of deaths. Default: found in the data.")
+]
+LastDay = Annotated[str | None, Option(metavar="DATE", help="Of that peak.")]
+Tables = Annotated[
+    list[str] | None, Option("--table", metavar="[SEX=]NAME", help="The table to stress.")
+]
 MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Also write a report in this folder.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
 
@@ -53,6 +61,19 @@ def day(text: str | None, option: str) -> date | None:
         return None if text is None else date.fromisoformat(text)
     except ValueError:
         raise BadParameter(f"write {text!r} as YYYY-MM-DD.", param_hint=option) from None
+
+
+def period(first_day: str | None, last_day: str | None) -> tuple[date, date] | None:
+    first, last = day(first_day, "--first-day"), day(last_day, "--last-day")
+    if (first is None) != (last is None):
+        raise BadParameter("--first-day goes with --last-day.")
+    return (first, last) if first and last else None
+
+
+def by_sex(tables: list[str] | None) -> dict[str, str]:
+    """From NAME, which serves every sex, or F=NAME."""
+    pairs = (re.fullmatch(r"(?s)(?:([FMU]+)=)?(.*)", text) for text in tables or [])
+    return {sex: pair[2] for pair in filter(None, pairs) for sex in pair[1] or "FMU"}
 
 
 def span(text: str | None, option: str) -> tuple[int, int] | None:

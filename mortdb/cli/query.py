@@ -26,9 +26,7 @@ _STATUS = {
             select population, 'day' as by_period, date, deaths from mart.daily_deaths
             union all select population, 'week', date, deaths from mart.weekly_deaths
         ) group by all order by all""",
-    "Temperatures": """
-        select area, min(date) as first_day, max(date) as last_day, count(*) as days
-        from mart.daily_temperatures group by area order by area""",
+    "Temperatures": "from mart.areas order by area",
     "Files": """
         select load_id, kind, name, file, rows_read, rows_rejected, in_use, is_simulated,
             left(sha256, 12) as sha256, loaded_at as loaded_at_utc

@@ -23,6 +23,8 @@ _NOTED = (
     "trend_breaks",
     "harvesting",
     "excess_deaths",
+    "temperature_summary",
+    "compare_surfaces",
 )
 
 
@@ -91,7 +93,7 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
     for name in _NOTED:
         for row in run.tables[name].drop_nulls("note").to_dicts() if name in run.tables else []:
             place = ", ".join(
-                str(row[k]) for k in ("sex", "model", "year", "break_year") if row.get(k)
+                str(row[k]) for k in ("sex", "area", "model", "year", "break_year") if row.get(k)
             )
             print(f"Note{f' ({place})' if place else ''}: {row['note']}")
     for text in run.details.get("skipped", []):

@@ -4,11 +4,25 @@ from typing import Annotated, Literal
 
 from typer import BadParameter, Option, Typer
 
-from mortdb.cli.options import Db, Level, MaybeOut, Population, Seed, Sex, day, window, working_on
+from mortdb.cli.options import (
+    Db,
+    FirstDay,
+    Interest,
+    LastDay,
+    Level,
+    MaybeOut,
+    Population,
+    Seed,
+    Sex,
+    Tables,
+    by_sex,
+    period,
+    window,
+    working_on,
+)
 from mortdb.cli.screen import show_run
 
 app = Typer()
-Interest = Annotated[float, Option(help="For annuities, such as 0.02.")]
 
 
 @app.command()
@@ -87,19 +101,15 @@ def harvesting(
         str | None, Option(metavar="FIRST-LAST", help="Default: 28 before to 6 after.")
     ] = None,
     sex: Sex = None,
-    first_day: Annotated[
-        str | None, Option(metavar="DATE", help="Of the peak. Default: found in the data.")
-    ] = None,
-    last_day: Annotated[str | None, Option(metavar="DATE", help="Of the peak.")] = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
     as_published: Annotated[
         bool, Option("--as-published", help="Smooth K1 and K2 as they are fitted.")
     ] = False,
     portfolio: Annotated[
         str | None, Option(metavar="NAME", help="Value the stresses on this portfolio.")
     ] = None,
-    tables: Annotated[
-        list[str] | None, Option("--table", metavar="[SEX=]NAME", help="The table to stress.")
-    ] = None,
+    tables: Tables = None,
     risk: Annotated[
         Literal["annuity", "death"], Option(help="What the portfolio pays.")
     ] = "annuity",
@@ -113,17 +123,11 @@ def harvesting(
     """Measure a shock's excess deaths, and its rebound."""
     from mortdb.reporting.shocks import run_harvesting
 
-    first, last = day(first_day, "--first-day"), day(last_day, "--last-day")
-    if (first is None) != (last is None) or (portfolio is None) != (tables is None):
-        raise BadParameter("--first-day goes with --last-day, and --portfolio with --table.")
-    by_sex = {
-        one: name
-        for sexes, _, name in (t.rpartition("=") for t in tables or [])
-        for one in sexes or "FMU"
-    }
+    if (portfolio is None) != (tables is None):
+        raise BadParameter("--portfolio goes with --table.")
     stress = {
         "portfolio": portfolio,
-        "tables": by_sex,
+        "tables": by_sex(tables),
         "risk": risk,
         "interest": interest,
         "term": term,
@@ -135,7 +139,7 @@ def harvesting(
         "level": level,
         "seed": seed,
     }
-    peak = (first, last) if first and last else None
+    peak = period(first_day, last_day)
     with working_on(db) as warehouse:
         run = run_harvesting(
             warehouse,

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from mortdb.demo import country, portfolio
+from mortdb.demo import country, portfolio, weather
 from mortdb.files import staged
 from mortdb.resources import resource_text
 from mortdb.warehouse.connection import open_warehouse
@@ -24,8 +24,11 @@ def write_inputs(folder: Path) -> None:
     with staged(folder / "inputs") as inputs:
         for name, text in country.hmd_files(national, shocks, rng).items():
             (inputs / name).write_text(text, encoding="utf-8", newline="\n")
-        country.station_days(rng).write_csv(inputs / "stations.csv", separator=";")
-        country.daily_deaths(shocks, rng).write_csv(inputs / "daily-deaths.csv")
+        tmean = weather.observed(rng)
+        weather.station_days(tmean, rng).write_csv(inputs / "stations.csv", separator=";")
+        weather.climate_path(rng).write_csv(inputs / "climate.csv")
+        deaths = country.daily_deaths(weather.DAYS, weather.relative_risks(tmean), rng)
+        deaths.write_csv(inputs / "daily-deaths.csv")
         for year in (2019, 2020):
             portfolio.extract(policies, year).write_csv(inputs / f"policies-{year}.csv")
     if not (study := folder / "study.toml").exists():

@@ -1,7 +1,5 @@
 """A simulated country: TH/TF 00-02 with a trend that slows in 2005, and shock years."""
 
-from datetime import date
-
 import numpy as np
 import polars as pl
 
@@ -50,29 +48,12 @@ def _hmd_text(measure: str, women: Floats, men: Floats) -> str:
     return "\n".join(lines) + "\n"
 
 
-def daily_deaths(shocks: dict[int, float], rng: np.random.Generator) -> pl.DataFrame:
-    """With seasons, and each upward shock as a peak of a few weeks in August."""
-    days = pl.date_range(date(1995, 1, 1), date(2023, 12, 31), eager=True)
+def daily_deaths(days: pl.Series, risks: Floats, rng: np.random.Generator) -> pl.DataFrame:
+    """With seasons, the weather's relative `risks`, and the shock of 2020 as a peak in April."""
     day, year = days.dt.ordinal_day().to_numpy() - 0.0, days.dt.year().to_numpy()
-    rate = 1 + 0.1 * np.cos(2 * np.pi * (day - 20) / 365.25) + rng.normal(0, 0.03, len(days))
-    for shock_year in (year for year, factor in _SHOCKS.items() if factor > 1):
-        peak = np.exp(-(((day - 222) / 8) ** 2) / 2) * (year == shock_year)
-        rate += 365 * (shocks[shock_year] - 1) * peak / peak.sum()
-    return pl.DataFrame({"date": days, "deaths": rng.poisson(1920 * rate)})
-
-
-def station_days(rng: np.random.Generator) -> pl.DataFrame:
-    days = pl.date_range(date(2010, 1, 1), date(2023, 12, 31), eager=True)
-    season = 12.5 - 8 * np.cos(2 * np.pi * (days.dt.ordinal_day().to_numpy() - 18.0) / 365.25)
-    weather = np.convolve(rng.normal(0, 1.9, len(days)), 0.8 ** np.arange(30))[: len(days)]
-    mean = season + weather
-    return pl.DataFrame(
-        {
-            "NUM_POSTE": "00000001",
-            "NOM_USUEL": "SIMULATED",
-            "AAAAMMJJ": days.dt.strftime("%Y%m%d"),
-            "TN": np.round(mean - 4, 1),
-            "TX": np.round(mean + 4, 1),
-            "TM": np.round(mean, 1),
-        }
+    rate = risks * (
+        1 + 0.05 * np.cos(2 * np.pi * (day - 20) / 365.25) + rng.normal(0, 0.02, len(days))
     )
+    peak = np.exp(-(((day - 100) / 8) ** 2) / 2) * (year == 2020)
+    rate += 365 * (_SHOCKS[2020] - 1) * peak / peak.sum()
+    return pl.DataFrame({"date": days, "deaths": rng.poisson(1850 * rate)})

@@ -107,6 +107,8 @@ class Monitoring(Section):
     false_alarm: Risk = 0.05
     warning: Risk = 0.025
     national: Text | None = None
+    area: Text | None = None
+    stresses: tuple[Text, ...] = ()
     reported: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
 
 

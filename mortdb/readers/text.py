@@ -35,7 +35,7 @@ class Lines:
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         self.count, rest, held = 0, "", ""
-        for text in self._decoded():
+        for text in self.decoded():
             # A CR at the end of a block may be half of a CRLF, so it waits for the next one.
             text, held = (held + text).removesuffix("\r"), "\r" * text.endswith("\r")
             if "\r" in text:
@@ -67,7 +67,7 @@ class Lines:
             line,
         )
 
-    def _decoded(self) -> Iterator[str]:
+    def decoded(self) -> Iterator[str]:
         with self.source.open() as stream:
             data, size = stream.read(self._first_bytes), 0
             declared = self._declared(data)

@@ -13,6 +13,7 @@ from mortdb.experience.validity import valid_until
 from mortdb.files import staged
 from mortdb.reporting.certification import heading
 from mortdb.reporting.forms import Forms
+from mortdb.reporting.outlook import stresses, year_weather
 from mortdb.reporting.study_charts import monitoring_charts
 from mortdb.warehouse import queries, register, studies
 from mortdb.warehouse.database import Warehouse, as_json, transaction
@@ -54,15 +55,18 @@ def contents(
     colour, reasons = status(figures["tests"], [name for name, is_on in doubts.items() if is_on])
     earlier = register.earlier_reports(db, certified, year, last_id)
     monitored = [report for report in earlier.values() if report["whole_year"]]
+    weather = year_weather(db, study, year)
     sources = studies.inputs(
         db,
         portfolio=[scope.population],
         national=[country] if country else [],
-        table=[*names.values()],
+        table=[*names.values(), *study.monitoring.stresses],
+        area=[weather["area"] or ""] if weather else [],
     )
     is_simulated = (
         data["simulated"]
         or certified["simulated"]
+        or queries.any_simulated(db, study.monitoring.stresses)
         or bool(country and queries.source(db, country)["simulated"])
     )
     report = {
@@ -76,6 +80,8 @@ def contents(
         "tables": names,
         **figures,
         "late_deaths": _late_deaths(certified, monitored, figures["by_year"]),
+        "weather": weather,
+        "stresses": stresses(db, study, names["best_estimate"], year),
         "data": data,
         "sources": sources | {"monitoring_id": max(earlier, default=0)},
     }

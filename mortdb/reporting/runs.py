@@ -1,7 +1,7 @@
 """What the analysis commands share: their results are stored, and can be written as a report."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from mortdb._version import __version__
+from mortdb.errors import MortdbError
 from mortdb.files import staged
 from mortdb.progress import announce
 from mortdb.reporting.charts import Charts
@@ -32,6 +33,20 @@ class Run:
     @property
     def simulated(self) -> bool:
         return any(source["simulated"] for source in self.inputs)
+
+    def add(self, prefix: str, result: Any, *names: str) -> None:
+        """Add the result's tables under those already there."""
+        for name in names:
+            parts = [self.tables.get(f"{prefix}_{name}", pl.DataFrame()), getattr(result, name)]
+            self.tables[f"{prefix}_{name}"] = pl.concat(parts, how="diagonal")
+
+    @contextmanager
+    def optional(self, what: str) -> Iterator[None]:
+        """A part that the data cannot bear is skipped, and the report says why."""
+        try:
+            yield
+        except MortdbError as error:
+            self.details["skipped"].append(f"{what}: {error}")
 
 
 def save(

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from mortdb.climate import bias, factors, lags, response, scenarios, surface
 from mortdb.frames import Frame, Schema
 from mortdb.models import capital, choice, fitting, projection, trends
 from mortdb.shocks import ages, breaks, excess, harvest, peaks, stresses, verdicts
@@ -14,6 +15,7 @@ from mortdb.tables import abatement, closure, hoem, values
 
 _KEYS: Schema = {"population": pl.String, "sex": pl.String}
 _TABLE_KEYS: Schema = {"table_name": pl.String, **_KEYS, "cohort": pl.Int32, "year": pl.Int32}
+_PATH_KEYS: Schema = {"population": pl.String, **bias.PATH_KEYS}
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,12 @@ _SINGLE_TABLES: list[tuple[Callable[..., pl.DataFrame], Schema, Schema]] = [
     (closure.closure_effects, _TABLE_KEYS, closure.EFFECTS),
     (abatement.abate, _TABLE_KEYS, abatement.ABATED),
     (abatement.abatement, _KEYS, abatement.FACTORS),
+    (surface.compare_surfaces, _KEYS, surface.COMPARISON),
+    (bias.correct_climate, bias.PATH_KEYS, bias.CORRECTED),
+    (factors.climate_factors, _KEYS, factors.FACTORS),
+    (scenarios.climate_rates, _PATH_KEYS, scenarios.RATES),
+    (scenarios.climate_life, _PATH_KEYS, scenarios.LIFE),
+    (scenarios.climate_deaths, _PATH_KEYS, scenarios.DEATHS),
 ]
 FUNCTIONS = {
     **_tables(
@@ -79,5 +87,8 @@ FUNCTIONS = {
     **_tables("project", [fitting.fit, fitting.Fit.project], projection.SCHEMAS),
     **_tables("harvesting", [harvest.harvesting], harvest.SCHEMAS, main="summary"),
     **_tables("excess_deaths", [excess.excess_deaths], excess.SCHEMAS, main="summary"),
+    **_tables("temperature_response", [response.temperature_response], response.SCHEMAS, "summary"),
+    **_tables("temperature_surface", [surface.temperature_surface], surface.SCHEMAS, "summary"),
+    **_tables("distributed_lags", [lags.distributed_lags], lags.SCHEMAS, "summary"),
     **{f.__name__: TableFunction([f], {**keys, **columns}) for f, keys, columns in _SINGLE_TABLES},
 }

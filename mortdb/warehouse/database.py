@@ -112,9 +112,11 @@ def transaction(db: Warehouse, commit: bool = True) -> Iterator[None]:
         raise
 
 
-def run(db: Warehouse, script: str, **params: Any) -> pl.DataFrame:
+def run(
+    db: Warehouse, script: str, frames: Mapping[str, pl.DataFrame] | None = None, /, **params: Any
+) -> pl.DataFrame:
     """Run one of the files under `sql/`."""
-    return db.sql(resource_text(f"sql/{script}.sql"), params or None)
+    return db.sql(resource_text(f"sql/{script}.sql"), params or None, **(frames or {}))
 
 
 def half_md5(text: str) -> str:

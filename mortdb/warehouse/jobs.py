@@ -30,6 +30,7 @@ from mortdb.warehouse import checks
 from mortdb.warehouse.database import Warehouse, now, run, transaction
 from mortdb.warehouse.loads import Job, loading
 from mortdb.warehouse.portfolios import portfolio_job
+from mortdb.warehouse.temperatures import settle_stations
 
 Columns = Mapping[str, str] | None
 _READING = ("encoding", "sheet", "date_format", "decimal")
@@ -181,6 +182,7 @@ def temperatures(area: str | None = None, column: Columns = None) -> Job:
         area,
         read_temperatures,
         "station_days",
+        lambda db, *_: settle_stations(db),
         area=area,
         columns=dict(column or {}),
     )
@@ -278,4 +280,6 @@ def unload(db: Warehouse, load_id: int) -> dict[str, Any]:
         db.sql("update meta.loads set unloaded_at = ? where load_id = ?", [now(), load_id])
         if kind in ("deceased", "objections"):
             _settle_deceased(db, load_id, name)
+        elif kind == "temperatures":
+            settle_stations(db)
     return {"kind": kind, "name": name}

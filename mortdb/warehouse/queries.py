@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.errors import MortdbError, listing, require_choice, unknown
 from mortdb.warehouse.database import Warehouse
 
 
@@ -13,18 +13,33 @@ def source(
     db: Warehouse, population: str, kinds: Sequence[str] = ("hmd", "portfolio", "counts")
 ) -> dict[str, Any]:
     """The population's kind, whether it is simulated, and the files and loads it comes from."""
-    files = db.sql(
-        "select name, kind, is_simulated, load_id, file, sha256 from audit.files "
-        "where in_use and kind in ? order by file_id",
-        [list(kinds)],
+    kind = first_kind(db, population, kinds)
+    return described(db, population, kind, "name = ?", [population])
+
+
+def first_kind(db: Warehouse, population: str, kinds: Sequence[str]) -> str:
+    """The first of these kinds of load that the population has."""
+    loads = db.sql("select name, kind from staging.loads where kind in ?", [list(kinds)])
+    if population not in loads["name"]:
+        error = unknown("population", population, set(loads["name"]))
+        raise MortdbError(f"{error} It must come from a load of {' or '.join(kinds)}.")
+    return min(loads.filter(name=population)["kind"], key=kinds.index)
+
+
+def described(
+    db: Warehouse, name: str, kind: str, files: str, params: Sequence[Any]
+) -> dict[str, Any]:
+    """As `source`, for the files in use that meet the SQL condition `files`."""
+    found = db.sql(
+        "select load_id, file, sha256, is_simulated from audit.files "
+        f"where in_use and kind = ? and {files} order by file_id",
+        [kind, *params],
     )
-    require_choice("population", population, set(files["name"]))
-    files = files.filter(name=population)
     return {
-        "population": population,
-        "kind": files["kind"][0],
-        "simulated": files["is_simulated"].any(),
-        "files": files.select("load_id", "file", "sha256").to_dicts(),
+        "population": name,
+        "kind": kind,
+        "simulated": found["is_simulated"].any(),
+        "files": found.drop("is_simulated").to_dicts(),
     }
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from mortdb.errors import MortdbError
 from mortdb.resources import resource, resource_text
 from mortdb.warehouse.database import Warehouse, literal, transaction
+from mortdb.warehouse.temperatures import settle_stations
 
 _FOLDERS = ("macros", "staging", "mart", "audit")
 
@@ -32,6 +33,8 @@ def upgrade(db: Warehouse) -> None:
             db.sql(migration.read_text(encoding="utf-8"))
         _fill_statutory_tables(db)
         _define(db)
+        if version:
+            settle_stations(db)
         db.sql(
             "update meta.format set version = ?, definitions = ?", [len(migrations()), _digest()]
         )

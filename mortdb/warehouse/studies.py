@@ -12,6 +12,7 @@ from mortdb.experience.breakdowns import Portfolio
 from mortdb.experience.study import Study
 from mortdb.warehouse import loads, queries
 from mortdb.warehouse.database import Warehouse, half_md5, now, run, transaction
+from mortdb.warehouse.temperatures import settle_stations
 
 _DIGESTED = {
     "portfolio": (
@@ -23,6 +24,7 @@ _DIGESTED = {
         "sex, age, year, deaths, round(exposure, 4)",
     ),
     "table": ("mart.table_rates where table_name = ?", "sex, cohort, age, round(qx, 12)"),
+    "area": ("mart.daily_temperatures where area = ?", "date, round(tmean, 3)"),
 }
 
 
@@ -70,7 +72,7 @@ def lives(db: Warehouse, population: str, day: date) -> pl.DataFrame:
 
 
 def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
-    """The loads in use, and a digest of each portfolio, national population and table."""
+    """The loads in use, and a digest of each portfolio, national population, table and area."""
     digests = {}
     for kind, wanted in names.items():
         rows, columns = _DIGESTED[kind]
@@ -79,8 +81,11 @@ def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
             digest = f"select md5(cast(sum({hashed}) as varchar)) from {rows}"
             digests[f"{kind} {name}"] = db.sql(digest, [name]).item()
     used = db.sql(
-        "select load_id from staging.loads where kind = 'table' or name in ? order by 1",
-        [[*names["portfolio"], *names.get("national", [])]],
+        "select load_id from staging.loads where kind in ? or name in ? order by 1",
+        [
+            ["table", *("temperatures", "population") * bool(names.get("area"))],
+            [*names["portfolio"], *names.get("national", [])],
+        ],
     )
     return {"loads": used["load_id"].to_list(), "digests": digests}
 
@@ -88,8 +93,12 @@ def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
 @contextmanager
 def as_it_was(db: Warehouse, load_ids: Sequence[int]) -> Iterator[None]:
     """Within the block only those loads are in use. Nothing is changed for good."""
+    stations = "select load_id from staging.loads where kind = 'temperatures' order by 1"
     with transaction(db, commit=False):
+        today = db.sql(stations)
         db.sql(
             "update meta.loads set unloaded_at = if(load_id in ?, null, ?)", [list(load_ids), now()]
         )
+        if not db.sql(stations).equals(today):
+            settle_stations(db)
         yield

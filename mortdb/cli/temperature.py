@@ -1,0 +1,123 @@
+"""mortdb temperature."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option, Typer
+
+from mortdb.cli.options import (
+    Db,
+    FirstDay,
+    LastDay,
+    Level,
+    MaybeOut,
+    Population,
+    Seed,
+    Sex,
+    Tables,
+    Years,
+    by_sex,
+    period,
+    span,
+    working_on,
+)
+from mortdb.cli.screen import show_run
+
+app = Typer()
+
+
+@app.command()
+def temperature(
+    population: Population,
+    deaths: Annotated[
+        Literal["deceased", "daily", "weekly"] | None,
+        Option(help="Default: the first of these that is loaded."),
+    ] = None,
+    area: Annotated[
+        str | None, Option(metavar="NAME", help="Whose temperatures, if in doubt.")
+    ] = None,
+    national: Annotated[
+        str | None, Option(metavar="NAME", help="The exposure of deceased persons.")
+    ] = None,
+    residents: Annotated[
+        str | None, Option(metavar="NAME", help="Their population by département.")
+    ] = None,
+    ages: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="Default: all; 0-99 for deceased.")
+    ] = None,
+    years: Years = None,
+    sex: Sex = None,
+    windows: Annotated[
+        list[int] | None, Option("--window", metavar="DAYS", help="To try. Default: 1 to 30.")
+    ] = None,
+    season: Annotated[bool, Option(help="Model the season apart from the temperature.")] = True,
+    covariates: Annotated[
+        list[str] | None, Option("--covariate", metavar="NAME", help="Such as influenza.")
+    ] = None,
+    criterion: Annotated[
+        Literal["reml", "gcv"], Option(help="What chooses the smoothness.")
+    ] = "reml",
+    lag: Annotated[
+        int, Option(min=7, max=90, metavar="DAYS", help="Of the distributed lags.")
+    ] = 21,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    tables: Tables = None,
+    people: Annotated[
+        str | None, Option(metavar="NAME", help="A projected population, for future deaths.")
+    ] = None,
+    from_year: Annotated[
+        int | None, Option(metavar="YYYY", help="Of the scenarios. Default: after the deaths.")
+    ] = None,
+    reference_years: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="The table's climate. Default: the last 20.")
+    ] = None,
+    extrapolation: Annotated[
+        Literal["linear", "flat"], Option(help="Past the observed temperatures.")
+    ] = "linear",
+    outlines: Annotated[
+        Path | None, Option(metavar="FILE", help="GeoJSON of the areas, for maps.")
+    ] = None,
+    level: Level = 0.95,
+    seed: Seed = 0,
+    out: MaybeOut = None,
+    db: Db = None,
+) -> None:
+    """Relate deaths to temperature, and run the climate scenarios."""
+    import polars as pl
+
+    from mortdb.climate.windows import USUAL_WINDOWS
+    from mortdb.reporting.scenarios import Outlook
+    from mortdb.reporting.temperature import run_temperature
+    from mortdb.reporting.temperature_request import Request
+
+    asked = Request(
+        population,
+        deaths,
+        area,
+        national,
+        residents,
+        span(ages, "--ages"),
+        span(years, "--years"),
+        sex,
+        windows or list(USUAL_WINDOWS),
+        season,
+        covariates or [],
+        criterion,
+        lag,
+        period(first_day, last_day),
+        level,
+        seed,
+    )
+    reference = span(reference_years, "--reference-years")
+    outlook = Outlook(by_sex(tables), people, from_year, reference, extrapolation)
+    with working_on(db) as warehouse:
+        run = run_temperature(warehouse, asked, outlook, outlines, out)
+    summary = run.tables["temperature_summary"]
+    if "pooled" in summary["model"]:
+        summary = summary.filter(~pl.col("model").is_in(["lags", "shrunk"]))
+    shown = pl.col("^(sex|area|model|window_days|converged|optimum|heat_share|cold_share)$")
+    others = ("temperature_validation", "compare_surfaces", "temperature_excess")
+    show_run(run, out, summary.select(shown), *(run.tables[n] for n in others if n in run.tables))
+    for table in run.details["tables"]:
+        print(f"The stressed table is in mart.table_rates as {table}.")

@@ -1,0 +1,1 @@
+"""Temperature and deaths: response curves, attribution and scenarios. It only computes."""

@@ -1,0 +1,100 @@
+"""What is read from a fit that has the terms `temperature` and, perhaps, `age_temperature`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mortdb.arrays import Floats, Ints
+from mortdb.climate.risks import Risks, half_degrees, with_errors
+from mortdb.climate.series import middle_ages
+from mortdb.errors import MortdbError
+from mortdb.stats.design import Design, Term
+from mortdb.stats.penalised import Smooth
+from mortdb.stats.splines import p_spline
+
+TERMS = ("temperature", "age_temperature")
+
+
+def temperature_terms(temperatures: Floats, ages: Floats | None) -> dict[str, Term]:
+    if len(np.unique(np.round(temperatures))) < 6:
+        raise MortdbError("The temperatures span under six degrees, too few to draw a curve.")
+    terms: dict[str, Term] = {"temperature": {"temperature": p_spline(temperatures, 12)}}
+    if ages is not None:
+        terms["age_temperature"] = {
+            "age": p_spline(ages, 8),
+            "temperature": p_spline(temperatures, 8),
+        }
+    return terms
+
+
+@dataclass(frozen=True)
+class Curves:
+    """`temperatures` are those observed, with the time at each; `groups` has age, age_width and
+    deaths, in one row with no age if the fit has none.
+    """
+
+    fit: Smooth
+    temperatures: Floats
+    time: Floats
+    groups: pl.DataFrame
+    risks: Risks
+
+    @cached_property
+    def optimum(self) -> dict[str, Any]:
+        """For all ages together, between the 1st and the 99th percentile."""
+        low, high = np.quantile(
+            self.temperatures, [0.01, 0.99], weights=self.time, method="inverted_cdf"
+        )
+        tenths = np.arange(np.ceil(10 * low), np.floor(10 * high) + 1) / 10
+        return self.risks.optimum(tenths, self._all_ages(self._grid(tenths)))
+
+    def effect(self, ages: Floats, temperatures: Floats) -> Floats:
+        """Against the temperature of least mortality."""
+        least = np.full(len(ages), self.optimum["optimum"])
+        return self._raw(ages, temperatures) - self._raw(ages, least)
+
+    def table(self) -> pl.DataFrame:
+        """The curve of all ages together, and then each age's."""
+        degrees, least = half_degrees(self.temperatures), self.optimum["optimum"]
+        grid = self._grid(degrees) - self._grid(np.array([least]))
+        labels = self.groups.select("age", "age_width")
+        if labels.height > 1:
+            grid = np.r_[self._all_ages(grid)[None], grid]
+            labels = pl.concat([labels.clear(1), labels])
+        rows = labels.join(
+            pl.DataFrame({"temperature": degrees}), how="cross", maintain_order="left_right"
+        )
+        return rows.with_columns(optimum=least, **self.risks.relative(np.concatenate(grid)))
+
+    def attribution(
+        self, years: Ints, deaths: Floats, places: Ints, ages: Floats, temperatures: Floats
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """`places` gives each cell's row in `ages` and `temperatures`."""
+        effect = self.effect(ages, temperatures)
+        is_hot = temperatures.reshape(len(ages), -1).mean(axis=1)[:, None] > self.optimum["optimum"]
+        causes = {"heat": effect * is_hot, "cold": effect * ~is_hot, "total": effect}
+        return self.risks.attribution(years, deaths, places, causes)
+
+    def _raw(self, ages: Floats, temperatures: Floats) -> Floats:
+        terms, coefficients, covariance = self.fit.part(TERMS)
+        design = Design(terms, {"age": ages, "temperature": temperatures})
+        return design.times(with_errors(coefficients, covariance))
+
+    def _grid(self, temperatures: Floats) -> Floats:
+        x, T = np.meshgrid(middle_ages(self.groups), temperatures, indexing="ij")
+        return self._raw(x.ravel(), T.ravel()).reshape(*x.shape, -1)
+
+    def _all_ages(self, grid: Floats) -> Floats:
+        return np.average(grid, axis=0, weights=self.groups["deaths"].to_numpy())
+
+
+def age_groups(rows: pl.DataFrame) -> pl.DataFrame:
+    """Where the grouping changed over time, each first age keeps its usual width."""
+    if "age" not in rows:
+        none = pl.lit(None, pl.Int64)
+        return rows.select(age=none, age_width=none, deaths=pl.sum("deaths"))
+    groups = rows.group_by("age", "age_width").agg(pl.sum("deaths"))
+    return groups.sort("age", "deaths").unique("age", keep="last", maintain_order=True)

@@ -1,0 +1,287 @@
+"""Distributed-lag non-linear models: each day's temperature acts on each of the following days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mortdb.arrays import Floats
+from mortdb.climate import risks
+from mortdb.climate.response import DAYS, labelled
+from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, half_degrees, with_errors
+from mortdb.climate.series import Series, paired
+from mortdb.errors import MortdbError, require_choice
+from mortdb.frames import By, Frame, Schema, Tables, as_list
+from mortdb.progress import announce
+from mortdb.stats.design import Term
+from mortdb.stats.penalised import Smooth, smooth
+from mortdb.stats.pooling import pool
+from mortdb.stats.splines import b_splines, given, levels, line, natural_spline
+
+Direction = Literal["backward", "forward"]
+SCHEMAS: dict[str, Schema] = {
+    **risks.SCHEMAS,
+    "summary": {
+        **risks.SCHEMAS["summary"],
+        **dict.fromkeys(["cold_risk", "heat_risk", "displaced", "heterogeneity"], pl.Float64),
+    },
+    "lags": {
+        **LABELS,
+        "cause": pl.String,
+        "temperature": pl.Float64,
+        "lag": pl.Int32,
+        **RISK,
+        **{f"cumulated_{name}": kind for name, kind in RISK.items()},
+    },
+    "days": DAYS,
+}
+_PERCENTILES = np.arange(101)
+
+
+@dataclass(frozen=True, repr=False)
+class Lags(Tables):
+    """With several areas, the model `pooled` is their mean curve and `shrunk` each one's, drawn
+    towards it. `lags` follows one day at the 1st or the 99th percentile.
+    """
+
+    summary: pl.DataFrame
+    curve: pl.DataFrame
+    attribution: pl.DataFrame
+    lags: pl.DataFrame
+    days: pl.DataFrame
+
+
+def distributed_lags(
+    deaths: Frame,
+    temperatures: Frame,
+    *,
+    by: By = None,
+    lag: int = 21,
+    percentiles: Sequence[float] = (10, 75, 90),
+    knots: Sequence[float] | None = None,
+    time_freedom: int = 8,
+    covariates: Sequence[str] = (),
+    centre: float | None = None,
+    direction: Direction = "backward",
+    level: float = 0.95,
+    seed: int = 0,
+) -> Lags:
+    """Gasparrini's model, on the inputs of `temperature_response`, with all ages together.
+
+    The curve is a quadratic spline with `knots` in °C, or else at each area's `percentiles`. Its
+    course over `lag` days is a natural spline with three knots. Time has `time_freedom` degrees of
+    freedom a year. Risks are against `centre`, or else the percentile of least mortality. Deaths
+    are attributed `backward` to the days before them, or `forward` from each day.
+    """
+    require_choice("direction", direction, ("backward", "forward"))
+    if not (7 <= lag <= 90 and 1 <= time_freedom <= 24 and all(0 < p < 100 for p in percentiles)):
+        raise MortdbError(
+            "lag is from 7 to 90, time_freedom from 1 to 24, and percentiles 1 to 99."
+        )
+    names, reading = as_list(covariates), _Reading(Risks(level, seed), centre, direction)
+
+    def tables(areas: list[Series]) -> dict[str, pl.DataFrame]:
+        fits = [_fit(one, lag, percentiles, knots, time_freedom, names) for one in areas]
+        found = [reading.tables(fit) for fit in fits]
+        if len(fits) > 1 and knots is None:
+            found += reading.pooled(fits)
+        return {name: pl.concat(one[name] for one in found if name in one) for name in SCHEMAS}
+
+    parts = paired(deaths, temperatures, by, names, lag).map(tables)
+    return Lags(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """A climate's percentiles 0 to 100, and the knots of its curve."""
+
+    percentiles: Floats
+    knots: Floats
+
+    def columns(self, temperatures: Floats) -> Floats:
+        edges = np.r_[self.percentiles[0], self.knots, self.percentiles[-1]]
+        basis = b_splines(np.nan_to_num(temperatures.ravel()), edges, 2).toarray()[:, 1:]
+        return basis.reshape(*temperatures.shape, -1)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """`weights` is the lags' basis, and `effect` is (curve's basis, lags' basis, errors)."""
+
+    series: Series
+    shape: _Shape
+    weights: Floats
+    effect: Floats
+    smooth: Smooth
+
+    @property
+    def overall(self) -> Floats:
+        return self.weights.sum(axis=0) @ self.effect
+
+
+def _crossed(series: Series, by_day: Floats, weights: Floats) -> Floats:
+    """For each period, Σ over the lags of the curve's basis that day × the lag's basis."""
+    lag = len(weights) - 1
+    sums = sliding_window_view(by_day, lag + 1, axis=0) @ weights[::-1]
+    periods = sums[series.days(series.totals) - series.weather.first - lag].mean(axis=1)
+    return periods.reshape(len(periods), -1)
+
+
+def _fit(
+    series: Series,
+    lag: int,
+    percentiles: Sequence[float],
+    knots: Sequence[float] | None,
+    time_freedom: int,
+    covariates: Sequence[str],
+) -> _Fit:
+    announce(f"Fitting the lags of {series.area or 'the series'}")
+    rows, day = series.totals, series.totals["day"].to_numpy()
+    span = np.arange(day[0] - lag, day[-1] + series.step)
+    seen = series.weather.on(span)
+    inner = np.nanpercentile(seen, percentiles) if knots is None else np.array(knots, float)
+    shape = _Shape(np.nanpercentile(seen, _PERCENTILES), np.sort(inner))
+    if not np.all(np.diff(np.r_[shape.percentiles[0], shape.knots, shape.percentiles[-1]]) > 0):
+        raise MortdbError("The knots must differ, and lie inside the range of the temperatures.")
+    lag_knots = np.r_[0, np.exp((1 + np.log(lag)) / 4 * np.arange(1, 4) - 1), lag]
+    weights = natural_spline(lag_knots).columns(np.arange(lag + 1.0)).toarray()
+    crossed = _crossed(series, shape.columns(series.weather.measures["tmean"]), weights)
+    years = max(round(rows.height * series.step / 365.25), 1)
+    # The days that only serve as lags count towards the placing of the knots.
+    time_knots = np.quantile(np.r_[span[:lag], day], np.linspace(0, 1, time_freedom * years + 1))
+    data = {"row": np.arange(rows.height), "day": day.astype(float)}
+    data |= {f"covariate {name}": rows[name].to_numpy() for name in covariates}
+    terms: dict[str, Term] = {name: {name: line()} for name in data if name.startswith("covariate")}
+    terms |= {"lags": {"row": given(crossed)}, "time": {"day": natural_spline(time_knots)}}
+    if series.step == 1:
+        data["weekday"] = rows["date"].dt.weekday().to_numpy()
+        terms["weekday"] = {"weekday": levels(data["weekday"], skip=1)}
+    fit = smooth(terms, data, rows["deaths"].to_numpy(), np.ones(rows.height), quasi=True)
+    effect = with_errors(*fit.part(["lags"])[1:]).reshape(
+        -1, weights.shape[1], crossed.shape[1] + 1
+    )
+    return _Fit(series, shape, weights, effect, fit)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    risks: Risks
+    centre: float | None
+    direction: Direction
+
+    def tables(self, fit: _Fit) -> dict[str, pl.DataFrame]:
+        series, rows = fit.series, fit.series.totals
+        summary, curve = self._curve(fit.shape, fit.overall)
+        least, days = summary["optimum"], series.days(rows)
+        by_day = _against(fit.shape, series.weather.measures["tmean"], least)
+        flat = fit.effect.reshape(-1, fit.effect.shape[-1])
+        backward = {
+            cause: _crossed(series, by_day * is_kept[:, None], fit.weights) @ flat
+            for cause, is_kept in _causes(series.weather.measures["tmean"], least).items()
+        }
+        shares, yearly = (
+            self._forward(series, fit.shape, fit.overall, least, len(fit.weights))
+            if self.direction == "forward"
+            else self.risks.attribution(
+                rows["year"].to_numpy(), rows["deaths"].to_numpy(), np.arange(len(rows)), backward
+            )
+        )
+        lags = self._lags(fit, least)
+        heat = np.log(lags.filter(cause="heat")["cumulated_relative_risk"].to_numpy())
+        is_clear = (lags.filter(cause="heat")["cumulated_lower"] > 1).any()
+        summary |= fit_figures(fit.smooth, rows["deaths"].to_numpy(), fit.shape.percentiles)
+        summary |= shares | {"displaced": 1 - heat[-1] / heat.max() if is_clear else None}
+        fitted = rows.select("date", "deaths").with_columns(
+            temperature=series.weather.on(days).mean(axis=1),
+            expected=np.exp(fit.smooth.log_rates),
+            relative_risk=np.exp(backward["total"][:, 0]),
+        )
+        tables = {"summary": [summary], "curve": curve, "attribution": yearly, "lags": lags}
+        return labelled(
+            tables | {"days": fitted}, SCHEMAS, area=series.area, model="lags", window_days=1
+        )
+
+    def pooled(self, fits: list[_Fit]) -> list[dict[str, Any]]:
+        """Curves are pooled by percentile, and the mean one is drawn on the mean climate."""
+        overall = np.array([fit.overall for fit in fits])
+        found = pool(overall[..., 0], overall[..., 1:] @ overall[..., 1:].transpose(0, 2, 1))
+        climate = _Shape(
+            np.mean([fit.shape.percentiles for fit in fits], axis=0),
+            np.mean([fit.shape.knots for fit in fits], axis=0),
+        )
+        summary, curve = self._curve(climate, with_errors(found.mean, found.covariance))
+        summary |= {"heterogeneity": found.heterogeneity}
+        summary["converged"] = all(fit.smooth.converged for fit in fits)
+        tables = [
+            labelled({"summary": [summary], "curve": curve}, SCHEMAS, model="pooled", window_days=1)
+        ]
+        for fit, mean, covariance in zip(fits, found.shrunk, found.shrunk_covariances, strict=True):
+            effect = with_errors(mean, covariance)
+            summary, curve = self._curve(fit.shape, effect)
+            shares, yearly = self._forward(
+                fit.series, fit.shape, effect, summary["optimum"], len(fit.weights)
+            )
+            summary |= shares | {
+                "converged": fit.smooth.converged,
+                "deaths": yearly["deaths"].sum(),
+            }
+            own = {"summary": [summary], "curve": curve, "attribution": yearly}
+            tables.append(
+                labelled(own, SCHEMAS, area=fit.series.area, model="shrunk", window_days=1)
+            )
+        return tables
+
+    def _curve(self, shape: _Shape, overall: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+        searched = shape.percentiles[1:-1]
+        summary = {"optimum": self.centre}
+        if self.centre is None:
+            summary = self.risks.optimum(searched, shape.columns(searched) @ overall)
+        least: Any = summary["optimum"]
+        cold, heat = np.exp(_against(shape, searched[[0, -1]], least) @ overall[:, 0])
+        degrees = half_degrees(shape.percentiles)
+        curve = {"optimum": least, "temperature": degrees}
+        return (
+            summary | {"cold_risk": cold, "heat_risk": heat},
+            curve | self.risks.relative(_against(shape, degrees, least) @ overall),
+        )
+
+    def _forward(
+        self, series: Series, shape: _Shape, overall: Floats, least: float, length: int
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Each period's whole effect, on the mean deaths of the `length` days from it on."""
+        rows = series.totals
+        temperatures, deaths = series.weather.on(series.days(rows)), rows["deaths"].to_numpy()
+        columns = _against(shape, temperatures, least)
+        effects = {
+            cause: (columns * is_kept[..., None]).mean(axis=1) @ overall
+            for cause, is_kept in _causes(temperatures, least).items()
+        }
+        day, sums = rows["day"].to_numpy(), np.r_[0, np.cumsum(deaths)]
+        first, after = np.arange(len(day)), np.searchsorted(day, day + length)
+        coming = (sums[after] - sums[first]) / (after - first)
+        return self.risks.attribution(rows["year"].to_numpy(), coming, first, effects)
+
+    def _lags(self, fit: _Fit, least: float) -> pl.DataFrame:
+        parts = []
+        for cause, at in (("cold", 1), ("heat", 99)):
+            temperature = fit.shape.percentiles[at]
+            columns = _against(fit.shape, np.array([temperature]), least)[0]
+            by_lag = fit.weights @ np.tensordot(columns, fit.effect, 1)
+            cumulated = self.risks.relative(by_lag.cumsum(axis=0))
+            rows = {"cause": cause, "temperature": temperature, "lag": np.arange(len(by_lag))}
+            rows |= self.risks.relative(by_lag)
+            parts.append(pl.DataFrame(rows | {f"cumulated_{k}": v for k, v in cumulated.items()}))
+        return pl.concat(parts)
+
+
+def _against(shape: _Shape, temperatures: Floats, least: float) -> Floats:
+    return shape.columns(temperatures) - shape.columns(np.array([least]))[0]
+
+
+def _causes(temperatures: Floats, least: float) -> dict[str, Floats]:
+    is_hot = temperatures > least
+    return {"heat": is_hot, "cold": ~is_hot, "total": np.ones(is_hot.shape, bool)}

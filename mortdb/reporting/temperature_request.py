@@ -1,0 +1,47 @@
+"""What `mortdb temperature` is asked to fit."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from mortdb.errors import MortdbError
+
+
+@dataclass(frozen=True)
+class Request:
+    population: str
+    deaths: str | None
+    area: str | None
+    national: str | None
+    residents: str | None
+    ages: tuple[int, int] | None
+    years: tuple[int, int] | None
+    sex: str | None
+    windows: list[int]
+    season: bool
+    covariates: list[str]
+    criterion: Any
+    lag: int
+    period: tuple[date, date] | None
+    level: float
+    seed: int
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def within(self, rows: pl.DataFrame) -> pl.DataFrame:
+        for option, name in (("years", "year"), ("ages", "age"), ("sex", "sex")):
+            if (wanted := getattr(self, option)) is None:
+                continue
+            if name not in rows:
+                raise MortdbError(f"These deaths are not split by {name}. Leave out --{option}.")
+            rows = rows.filter(
+                pl.col(name) == wanted if name == "sex" else pl.col(name).is_between(*wanted)
+            )
+        if rows.is_empty():
+            raise MortdbError(
+                "No death with a temperature is left. Widen --years, --ages or --sex."
+            )
+        return rows
