@@ -7,7 +7,7 @@ from mortdb.frames import Schema
 CHECKS: Schema = {
     "cut": pl.String,
     "value": pl.String,
-    **dict.fromkeys(["deaths", "expected", "without_temperature"], pl.Float64),
+    **dict.fromkeys(["deaths", "expected", "without_temperature", "ratio"], pl.Float64),
 }
 _DATE = pl.col("date")
 _SEASONS = dict(enumerate(["winter", "spring", "summer", "autumn"]))
@@ -30,4 +30,4 @@ def checks(days: pl.DataFrame) -> pl.DataFrame:
         .select(pl.lit(cut).alias("cut"), pl.col("value").cast(pl.String), pl.exclude("value"))
         for cut, value in _CUTS.items()
         if set(value.meta.root_names()) <= set(days.columns)
-    )
+    ).with_columns(ratio=pl.col("deaths") / pl.col("expected"))

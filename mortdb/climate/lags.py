@@ -201,9 +201,7 @@ class _Reading:
             relative_risk=np.exp(backward["total"][:, 0]),
         )
         tables = {"summary": [summary], "curve": curve, "attribution": yearly, "lags": lags}
-        return labelled(
-            tables | {"days": fitted}, SCHEMAS, area=series.area, model="lags", window_days=1
-        )
+        return labelled(tables | {"days": fitted}, SCHEMAS, area=series.area, model="lags")
 
     def pooled(self, fits: list[_Fit]) -> list[dict[str, Any]]:
         """Curves are pooled by percentile, and the mean one is drawn on the mean climate."""
@@ -216,9 +214,7 @@ class _Reading:
         summary, curve = self._curve(climate, with_errors(found.mean, found.covariance))
         summary |= {"heterogeneity": found.heterogeneity}
         summary["converged"] = all(fit.smooth.converged for fit in fits)
-        tables = [
-            labelled({"summary": [summary], "curve": curve}, SCHEMAS, model="pooled", window_days=1)
-        ]
+        tables = [labelled({"summary": [summary], "curve": curve}, SCHEMAS, model="pooled")]
         for fit, mean, covariance in zip(fits, found.shrunk, found.shrunk_covariances, strict=True):
             effect = with_errors(mean, covariance)
             summary, curve = self._curve(fit.shape, effect)
@@ -230,9 +226,7 @@ class _Reading:
                 "deaths": yearly["deaths"].sum(),
             }
             own = {"summary": [summary], "curve": curve, "attribution": yearly}
-            tables.append(
-                labelled(own, SCHEMAS, area=fit.series.area, model="shrunk", window_days=1)
-            )
+            tables.append(labelled(own, SCHEMAS, area=fit.series.area, model="shrunk"))
         return tables
 
     def _curve(self, shape: _Shape, overall: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -243,7 +237,7 @@ class _Reading:
         least: Any = summary["optimum"]
         cold, heat = np.exp(_against(shape, searched[[0, -1]], least) @ overall[:, 0])
         degrees = half_degrees(shape.percentiles)
-        curve = {"optimum": least, "temperature": degrees}
+        curve = {"window_days": 1, "optimum": least, "temperature": degrees}
         return (
             summary | {"cold_risk": cold, "heat_risk": heat},
             curve | self.risks.relative(_against(shape, degrees, least) @ overall),

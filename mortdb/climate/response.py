@@ -47,7 +47,9 @@ _WEEKDAYS = ["Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 
 @dataclass(frozen=True, repr=False)
 class Response(Tables):
-    """`effects` are those of the weekdays against Monday, and of one unit of each covariate."""
+    """`effects` are those of the weekdays against Monday, and of each covariate
+    between its 5th and 95th percentiles.
+    """
 
     summary: pl.DataFrame
     curve: pl.DataFrame
@@ -182,7 +184,7 @@ def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
         "attribution": yearly,
         "windows": search,
         "validation": _validation(model, rows, is_early, early_window) if has_halves else [],
-        "effects": _effects(found.fit, model.fit(totals, window), model.risks),
+        "effects": _effects(found.fit, model.fit(totals, window), data, model.risks),
         "checks": checks(days),
         "days": days,
     }
@@ -241,13 +243,18 @@ def _validation(
     ]
 
 
-def _effects(fit: Smooth, by_day: Smooth, errors: Risks) -> pl.DataFrame:
+def _effects(fit: Smooth, by_day: Smooth, data: dict[str, Floats], errors: Risks) -> pl.DataFrame:
     """Epidemics do not blur the weekdays, whose errors are those of the fit `by_day`."""
     parts = [conform([], SCHEMAS["effects"])]
     for name in fit.terms:
         if name == "weekday" or name.startswith("covariate"):
+            low, high = (0, 1) if name == "weekday" else np.quantile(data[name], [0.05, 0.95])
             effect = risks.with_errors(*(by_day if name == "weekday" else fit).part([name])[1:])
-            values = _WEEKDAYS[-len(effect) :] if name == "weekday" else ["+1"]
+            values = (
+                _WEEKDAYS[-len(effect) :]
+                if name == "weekday"
+                else [f"from {low:.4g} to {high:.4g}"]
+            )
             rows = {"term": name.removeprefix("covariate "), "value": values}
-            parts.append(conform(rows | errors.relative(effect), SCHEMAS["effects"]))
+            parts.append(conform(rows | errors.relative((high - low) * effect), SCHEMAS["effects"]))
     return pl.concat(parts)

@@ -70,7 +70,7 @@ def temperature_surface(
     level: float = 0.95,
     seed: int = 0,
 ) -> Surface:
-    """Fit ln μ to `cells`: age, year, deaths, exposure, and degree, month and window_days if any.
+    """Fit ln μ to `cells`: age, year, deaths, exposure, and any others of `degree_cells`.
 
     trend: f₁(x) + f₂(x)(t − t̄) + k(t).  smooth: f₁(x) + f₂(t) + k(t) + f₃(x, t).
     additive: smooth + f₄(T).  surface: additive + f₅(x, T).  k is a random effect. With `season`
@@ -198,13 +198,17 @@ def _summed(rows: pl.DataFrame, model: str, season: bool) -> pl.DataFrame:
         if "degree" not in rows:
             raise MortdbError(f"The model {model!r} needs a column degree. See degree_cells.")
         axes.append("degree")
-    return rows.group_by(axes, maintain_order=True).agg(pl.sum("deaths", "exposure"))
+    sums = [pl.sum("deaths", "exposure")]
+    if "month" in axes:
+        day = pl.col("day_of_year") if "day_of_year" in rows else 30.44 * (pl.col("month") - 0.5)
+        sums.append(((day * pl.col("exposure")).sum() / pl.sum("exposure")).round().alias("day"))
+    return rows.group_by(axes, maintain_order=True).agg(sums)
 
 
 def _data(rows: pl.DataFrame) -> dict[str, Floats]:
-    names = {"age": "age", "year": "year", "degree": "temperature", "month": "season"}
+    names = {"age": "age", "year": "year", "degree": "temperature", "day": "season"}
     data = {new: rows[old].to_numpy().astype(float) for old, new in names.items() if old in rows}
-    return data | ({"season": data["season"] / 12} if "season" in data else {})
+    return data | ({"season": data["season"] / 365.25} if "season" in data else {})
 
 
 def _fit(rows: pl.DataFrame, model: str, criterion: Criterion, quasi: bool) -> Smooth:

@@ -31,7 +31,8 @@ def best_window(search: pl.DataFrame) -> int:
 
 def doubts(search: pl.DataFrame) -> str | None:
     """None if the search is stable: its best window is not the longest, each half of the years
-    chooses that window or the next, and the minimum moves by under 2 °C over all of those.
+    chooses that window or the next, and the minimum moves by under 2 °C between the halves and
+    between those windows.
     """
     whole = search.filter(part="all")
     windows = whole["window_days"].to_list()
@@ -42,7 +43,10 @@ def doubts(search: pl.DataFrame) -> str | None:
     halves = [
         best_window(rows) for rows in search.filter(pl.col("part") != "all").partition_by("part")
     ]
-    optima = search.filter(pl.col("window_days").is_in(near))["optimum"].to_numpy()
+    is_near = pl.when(part="all").then(pl.col("window_days").is_in(near))
+    optima = search.filter(is_near.otherwise(pl.col("window_days") == windows[at]))[
+        "optimum"
+    ].to_numpy()
     faults = {
         f"the best window is the longest tried, {windows[-1]} days": at == len(windows) - 1,
         f"the two halves of the years choose {' and '.join(map(str, halves))} days": not set(halves)

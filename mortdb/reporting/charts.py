@@ -52,6 +52,7 @@ class Charts(dict[str, Markup]):
     def __init__(self, wording: Wording) -> None:
         super().__init__()
         self.wording = wording
+        self.wide: set[str] = set()
 
     @contextmanager
     def draw(
@@ -80,6 +81,8 @@ class Charts(dict[str, Markup]):
             text = StringIO()
             figure.savefig(text, format="svg")
         svg = text.getvalue()
+        if wide:
+            self.wide.add(name)
         self[name] = Markup(
             re.sub(r'(?s)<metadata>.*?</metadata>|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
         )

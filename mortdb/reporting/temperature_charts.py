@@ -46,6 +46,10 @@ def _by_sex(charts: Charts, rows: pl.DataFrame) -> Iterator[tuple[str, pl.DataFr
         yield charts.wording(f"sex.{sex}"), own
 
 
+def _is_alone(rows: pl.DataFrame) -> bool:
+    return "sex" not in rows or rows["sex"].n_unique() == 1
+
+
 def _band(
     axes: Axes, x: Any, rows: pl.DataFrame, names: Sequence[str], colour: str, label: str
 ) -> None:
@@ -56,7 +60,7 @@ def _band(
 def _curves(charts: Charts, curves: pl.DataFrame) -> None:
     is_pooled, risk = "pooled" in curves["model"], ("relative_risk", "lower", "upper")
     for title, rows in _by_sex(charts, curves):
-        with charts.draw(f"curve {title}", _DEGREES, _RISK) as axes:
+        with charts.draw(f"curve {title}", _DEGREES, _RISK, wide=_is_alone(curves)) as axes:
             for area in rows.filter(model="shrunk").partition_by("area"):
                 axes.plot(
                     area["temperature"], area["relative_risk"], color=GREY, linewidth=0.4, alpha=0.6
@@ -130,7 +134,9 @@ def _attribution(charts: Charts, attribution: pl.DataFrame) -> None:
     for title, rows in _by_sex(
         charts, attribution.filter(pl.col("model").is_in(["trailing mean", "surface"]))
     ):
-        with charts.draw(f"attribution {title}", "Year", "Deaths") as axes:
+        with charts.draw(
+            f"attribution {title}", "Year", "Deaths", wide=_is_alone(attribution)
+        ) as axes:
             for cause, colour in (("heat", RED), ("cold", BLUE)):
                 names = [f"{cause}_deaths{end}" for end in ("", "_lower", "_upper")]
                 _band(axes, rows["year"], rows, names, colour, cause.capitalize())

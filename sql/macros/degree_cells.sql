@@ -3,6 +3,7 @@
 -- The deaths are the deceased persons `persons`, at the temperature of their département. The
 -- exposure is that of `national`, shared between départements as `residents` are, and spread evenly
 -- over the days. Days are counted by degree before ages come in, so no daily cell is built.
+-- day_of_year is the cell's mean day: in March the warm days are the late ones.
 -- To compare windows on the same days, give each the `longest` of them.
 create or replace macro degree_cells(persons, national, residents, window_days := 10, longest := 1) as table
 with _days as materialized (
@@ -10,7 +11,9 @@ with _days as materialized (
 ),
 
 _time as (
-    select area, year, month, degree, sum(years) as years from _days group by all
+    select area, year, month, degree, sum(years) as years, avg(dayofyear(date)) as day
+    from _days
+    group by all
 ),
 
 _shares as materialized (
@@ -18,7 +21,9 @@ _shares as materialized (
 ),
 
 _group_time as (
-    select sex, age as age_group, year, month, degree, sum(share * years) as share
+    select
+        sex, age as age_group, year, month, degree, sum(share * years) as share,
+        cast(weighted_avg(day, _shares.share * years) as integer) as day_of_year
     from _shares
     join _time using (area, year)
     group by all
@@ -34,7 +39,7 @@ _deaths as (
 )
 
 select
-    persons as population, sex, age, year, month, degree, window_days as window_days,
+    persons as population, sex, age, year, month, degree, day_of_year, window_days as window_days,
     cast(coalesce(deaths, 0) as double) as deaths, exposure * share as exposure
 from _scaled_exposure(persons, national, residents)
 join _group_time using (sex, age_group, year)

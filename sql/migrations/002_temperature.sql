@@ -60,7 +60,8 @@ create table results.temperature_effects (
 
 create table results.temperature_checks (
     run_id integer not null, population varchar, sex varchar, area varchar, model varchar,
-    cut varchar, value varchar, deaths double, expected double, without_temperature double
+    cut varchar, value varchar, deaths double, expected double, without_temperature double,
+    ratio double
 );
 
 create table results.temperature_lags (

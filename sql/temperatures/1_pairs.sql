@@ -49,7 +49,7 @@ overall as (
 
 select
     id, other, month, km, is_local, overlap,
-    if(monthly.days >= 30, gaps / monthly.days, gap) as gap
+    if(monthly.days >= 21, gaps / monthly.days, gap) as gap
 from overall
 join neighbours using (id, other)
 cross join generate_series(1, 12) as months (month)

@@ -199,7 +199,9 @@ def test_daily_series(db, file, deaths, temperature):
     db.load("daily-deaths", path, population="city")
     db.load("temperatures", path, area=None if "region" in rows[0] else "city")
     assert db.sql("select sum(deaths) from mart.daily_deaths").item() == total(rows, deaths)
-    assert db.sql("from mart.daily_temperatures")["tmean"].sum() == total(rows, temperature)
+    assert db.sql("from mart.daily_temperatures where not is_filled")["tmean"].sum() == total(
+        rows, temperature
+    )
 
 
 @pytest.mark.parametrize(
@@ -208,7 +210,7 @@ def test_daily_series(db, file, deaths, temperature):
 def test_odre(db, level, column):
     file = f"weather/temperature-quotidienne-{level}.csv"
     db.load("temperatures", sample(file))
-    days = db.sql("from mart.daily_temperatures")
+    days = db.sql("from mart.daily_temperatures where not is_filled")
     assert days["tmean"].sum() == total(rows_of(file, ";"), column)
     assert days["date"].min().year in (2016, 2018)
 

@@ -1,0 +1,120 @@
+import json
+import shutil
+from datetime import date
+
+import polars as pl
+import pytest
+
+from support import ROOT, write
+
+
+def squares(path, codes):
+    features = [
+        {
+            "properties": {"nom": "<b>", "code": code},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[[x, 45], [x + 1, 45], [x, 46], [x, 45]]],
+            },
+        }
+        for x, code in enumerate(codes)
+    ]
+    return write(
+        path, json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8-sig"
+    )
+
+
+@pytest.mark.slow
+def test_from_records_and_stations_to_a_known_curve(cli, query, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import national
+
+    records = national.simulate(tmp_path, departments=4, years=12, people=4e6)
+    for command in national.LOADS:
+        cli(*command.split())
+    cells = "degree_cells('persons', 'country', 'country')"
+    assert query(f"select sum(deaths) from {cells}") == [(records,)]
+    # Scaling makes the rates of the incomplete records those of the country.
+    assert query(
+        f"""select max(abs(ours / rate - 1)) from mart.mortality join (
+            select sex, age, year, sum(deaths) / sum(exposure) as ours from {cells} group by all
+        ) using (sex, age, year) where deaths > 0"""
+    ) == [(pytest.approx(0, abs=1e-9),)]
+    assert "--national" in cli("temperature", "--population", "persons", code=1).err
+    outlines = squares(tmp_path / "map.geojson", [*national.CODES[-4:], "01"])
+    cli(
+        *national.FIT.split(),
+        "--ages",
+        "40-99",
+        "--window",
+        3,
+        "--window",
+        10,
+        "--window",
+        30,
+        "--outlines",
+        outlines,
+    )
+    found = national.recovery(tmp_path / "mortdb.duckdb")
+    assert (found["window"], found["inside"] > 0.9) == (10, True)
+    checks = query(
+        "select cut, sum(expected) / sum(deaths) from results.temperature_checks group by cut"
+    )
+    assert dict(checks) == dict.fromkeys(
+        ["day", "month", "degree", "season", "area", "zone"], pytest.approx(1, abs=1e-6)
+    )
+    page = (tmp_path / "report" / "temperature.html").read_text(encoding="utf-8")
+    assert "<h2>Maps</h2>" in page
+    assert "simulated" in page.lower()
+
+
+def test_monitoring_shows_the_weather_and_a_climate_stress(demo, cli, query, tmp_path):
+    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
+    ((stress,),) = query(
+        "select table_name from mart.tables where kind = 'climate' and is_simulated"
+    )
+    with (tmp_path / "study.toml").open("a", encoding="utf-8") as file:
+        file.write(f'stresses = ["{stress}"]\n')
+    cli("monitor", "study.toml", "--year", 2020, "--out", "out")
+    report = json.loads((tmp_path / "out" / "monitoring-2020.json").read_text(encoding="utf-8"))
+    ((mean,),) = query("select avg(tmean) from mart.daily_temperatures where year(date) = 2020")
+    assert report["weather"]["year"]["tmean"] == pytest.approx(mean, abs=1e-4)
+    assert report["weather"]["usual"]["hot_days"] == pytest.approx(0.025 * 365.25, abs=0.1)
+    assert 0 < abs(report["stresses"][1]["change"]) < 0.01
+    # Later temperatures, even for the same days, do not unsettle the report.
+    days = pl.DataFrame(
+        {"date": pl.date_range(date(2020, 1, 1), date(2020, 12, 31), eager=True), "tmean": 30.0}
+    )
+    days.write_csv(tmp_path / "more.csv")
+    cli("load", "temperatures", "more.csv", "--area", "simulated_city")
+    assert "is verified" in cli("verify", "out/monitoring-2020.html").out
+
+
+def test_what_is_missing_is_named(cli, tmp_path):
+    assert "mortdb load temperatures" in cli("temperature", "--population", "p", code=1).err
+    cli(
+        "load",
+        "temperatures",
+        write(tmp_path / "t.csv", "date,area,tmean", "2020-01-01,a,3", "2020-01-01,b,3"),
+    )
+    assert "daily-deaths" in cli("temperature", "--population", "p", code=1).err
+    cli(
+        "load",
+        "daily-deaths",
+        write(tmp_path / "d.csv", "date,deaths", "2020-01-01,3"),
+        "--population",
+        "p",
+    )
+    for options, words in [
+        ([], "--area: a, b"),
+        (["--area", "a"], "too short"),
+        (["--area", "a", "--sex", "F"], "Leave out --sex"),
+        (["--area", "a", "--covariate", "flu"], "no covariate 'flu'"),
+        (
+            ["--outlines", write(tmp_path / "m.json", "{", "oops")],
+            "m.json, line 2: This is not JSON",
+        ),
+        (["--outlines", write(tmp_path / "n.json", "[1]")], "FeatureCollection"),
+        (["--outlines", squares(tmp_path / "o.json", ["z"])], "one of the areas a, b"),
+    ]:
+        assert words in cli("temperature", "--population", "p", *options, code=1).err
