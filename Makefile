@@ -3,16 +3,20 @@ VENV := .venv
 BIN := $(VENV)/bin
 OLD_CLIENT := $(VENV)/duckdb-1.1.3
 
-.PHONY: demo test test-slow lint wheel
+.PHONY: demo test test-slow test-spark lint wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mortdb demo
 
 test: $(VENV)/.installed-dev $(OLD_CLIENT)
-	$(BIN)/pytest -n auto -m "not slow"
+	$(BIN)/pytest -n auto -m "not slow and not spark"
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto -m slow
+
+test-spark: $(VENV)/.installed-dev
+	$(BIN)/pip install --quiet --editable '.[spark]'
+	$(BIN)/pytest -m spark
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -42,4 +46,4 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 
 # The client that BI drivers are built on. It has no wheel for the newest Pythons; its test then skips.
 $(OLD_CLIENT): | $(BIN)/pip
-	-$(BIN)/pip install --quiet --only-binary :all: --target $@ duckdb==1.1.3
+	-$(BIN)/pip install --quiet --no-deps --only-binary :all: --target $@ duckdb==1.1.3

@@ -24,6 +24,11 @@ def unknown(what: str, name: object, choices: Collection[str]) -> MortdbError:
     return MortdbError(f"There is no {what} {name!r}.{hint} {known}")
 
 
+def needs_extra(what: str, extra: str, more: str = "") -> MortdbError:
+    command = f'pip install ".[{extra}]"'
+    return MortdbError(f"{what} needs the extra {extra}. In mortdb's folder, run: {command}{more}")
+
+
 def require_choice(what: str, name: object, choices: Collection[str]) -> None:
     if name not in choices:
         raise unknown(what, name, choices)

@@ -1,7 +1,8 @@
 """Writing files so that a failure leaves the old ones in place."""
 
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -26,10 +27,33 @@ def staged(folder: Path) -> Iterator[Path]:
             for _, target in moves:
                 if target.exists():
                     target.open("r+b").close()
-            for file, target in moves:
-                file.replace(target)
+            with ExitStack() as undo:
+                for file, target in moves:
+                    old = _kept(target, file.with_name(f"{file.name}.old"))
+                    file.replace(target)
+                    undo.callback(_restore, old, target)
+                undo.pop_all()
         except OSError as error:
             raise MortdbError(
                 f"Cannot replace {target}: {error.strerror}. "
                 "Close the program that has it open, or choose another folder."
             ) from error
+
+
+def _kept(target: Path, copy: Path) -> Path | None:
+    """A second name for the old file, which thus never goes missing from its place."""
+    if not target.exists():
+        return None
+    try:
+        copy.hardlink_to(target)
+    except OSError:  # Some network drives have no links.
+        shutil.copy2(target, copy)
+    return copy
+
+
+def _restore(old: Path | None, target: Path) -> None:
+    with suppress(OSError):
+        if old:
+            old.replace(target)
+        else:
+            target.unlink()

@@ -30,12 +30,21 @@ def _flag(name: str, text: str) -> Any:
 _AREA = Annotated[str, Option(metavar="NAME", help="The place's name in the warehouse.")]
 _SEX = _text("F|M|U", "If the file does not say.")
 _COUNTRY = _text("CODE", "If the file has several.")
+_OBSERVED = {
+    "death_status": _text("VALUE", "A status that means death.", list[str]),
+    "segment": _text("HEADER", "Another column to keep.", list[str]),
+    "start": _text("DATE", "The first day observed."),
+    "end": _text("DATE", "The last day observed."),
+    "sex": _SEX,
+}
 _REQUIRED = ("files", "population", "name", "value")
-_SHARED = {
+_READING = {
     "date_format": _text("FORM", "Such as %d/%m/%Y, if ambiguous."),
     "decimal": Annotated[Literal[".", ","] | None, Option(help="The decimal mark, if ambiguous.")],
     "sheet": _text("NAME", "The sheet, if a workbook has several."),
     "encoding": _text("NAME", "If neither Unicode nor Windows-1252."),
+}
+_SHARED = {
     "simulated": _flag("--simulated", "Label the data as simulated everywhere."),
     "dry_run": _flag("--dry-run", "Show how the files are read, and store nothing."),
     "db": Db,
@@ -51,12 +60,18 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
                 "id, sex, birth_date, entry_date, exit_date, status, amount, death_date, "
                 "entry_age, exit_age, duration or death_duration"
             ),
-            "death_status": _text("VALUE", "A status that means death.", list[str]),
-            "segment": _text("HEADER", "Another column to keep.", list[str]),
-            "start": _text("DATE", "The first day observed."),
-            "end": _text("DATE", "The last day observed."),
-            "sex": _SEX,
+            **_OBSERVED,
             "add": _flag("--add", "Update the extract loaded, instead of replacing it."),
+        },
+    ),
+    "spells": (
+        "Clean Parquet spells of any size, here or on Spark. Only cells are stored.",
+        {
+            "population": Population,
+            "column": _column("sex, birth_date, entry_date, exit_date, status, or id to check it"),
+            **_OBSERVED,
+            "spark": _text("ADDRESS", "A Spark master, sc://HOST, or default."),
+            "catalogue": _flag("--catalogue", "FILE is the name of a table in Spark's catalogue."),
         },
     ),
     "counts": (
@@ -142,7 +157,7 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
 def load_files(
     kind: str,
     /,
-    files: Sequence[Path],
+    files: Sequence[str | Path],
     db: Path | None,
     simulated: bool = False,
     dry_run: bool = False,
@@ -180,8 +195,8 @@ def _add_command(kind: str, text: str, own: dict[str, Any]) -> None:
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
         )
 
-    files = {"files": Annotated[list[Path], Argument(metavar="FILE...", help="One or more files.")]}
-    command.__annotations__ = files | own | _SHARED
+    files = {"files": Annotated[list[str], Argument(metavar="FILE...", help="One or more files.")]}
+    command.__annotations__ = files | own | ({} if kind == "spells" else _READING) | _SHARED
     parameters = [parameter(*pair) for pair in command.__annotations__.items()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app.command(kind, help=text)(command)

@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from decimal import Decimal
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -11,12 +12,14 @@ from typer import Argument, Option, Typer
 
 from mortdb.cli.options import Db, working_on
 from mortdb.cli.screen import show_table, showing_progress, warn
+from mortdb.errors import listing
 
 if TYPE_CHECKING:
     import polars as pl
 
 app = Typer()
 _SCREEN_ROWS = 500
+Format = StrEnum("Format", ["parquet", "duckdb", "csv", "excel"])
 _STATUS = {
     "Populations": "select * exclude (credit) from mart.populations order by population",
     "Short-term deaths": """
@@ -83,15 +86,53 @@ def sql(
 
 @app.command()
 def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write in.")], db: Db = None
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="The folder to write in.")
+    ] = None,
+    formats: Annotated[
+        list[Format] | None, Option("--format", help="Default: parquet and duckdb.")
+    ] = None,
+    language: Annotated[
+        Literal["en", "fr"], Option(help="The separators and dates of CSV and Excel.")
+    ] = "en",
+    postgres: Annotated[
+        str | None, Option(metavar="URL", help="postgresql://USER@HOST/DATABASE")
+    ] = None,
+    schema: Annotated[str, Option(metavar="NAME", help="The schema in PostgreSQL.")] = "mortdb",
+    relations: Annotated[
+        list[str] | None,
+        Option(
+            "--relation",
+            metavar="NAME",
+            help="Such as fact_mortality or mart.life_tables. Default: the star schema.",
+        ),
+    ] = None,
+    min_lives: Annotated[
+        int, Option(min=0, metavar="N", help="Pool a portfolio's cells that may have fewer.")
+    ] = 0,
+    db: Db = None,
 ) -> None:
-    """Write Parquet files and a DuckDB file for BI tools."""
-    from mortdb.warehouse.export import BI_FILE, export
+    """Write a star schema for BI tools: files, or PostgreSQL tables."""
+    from mortdb.warehouse.export import export
 
     with working_on(db, read_only=True) as warehouse:
-        counts = export(warehouse, folder)
-    print(f"Exported {len(counts)} relations, {sum(counts.values()):,} rows, to {folder}.")
-    print(f"Point BI tools at {folder / BI_FILE}, or at the Parquet files beside it.")
+        done = export(
+            warehouse, folder, formats or [], language, postgres, schema, relations or [], min_lives
+        )
+    places = [str(folder)] * bool(folder) + [f"the schema {schema}"] * bool(postgres)
+    print(
+        f"Exported {done.tables.height} tables, {done.tables['rows'].sum():,} rows, to "
+        f"{' and '.join(places)}."
+    )
+    print("The table dictionary describes every column.")
+    if any(done.left_out.values()):
+        deaths, years = done.left_out["deaths"], done.left_out["exposure"]
+        print(
+            f"Too small even when pooled, and left out: {deaths:,.0f} deaths and {years:,.1f} "
+            "person-years."
+        )
+    if done.stale:
+        warn(f"Warning: {folder} still has files of an earlier export: {listing(done.stale)}.")
 
 
 def _print_table(rows: "pl.DataFrame") -> None:
@@ -101,7 +142,7 @@ def _print_table(rows: "pl.DataFrame") -> None:
 
 
 def _print_csv(rows: "pl.DataFrame") -> None:
-    from mortdb.reporting.spreadsheets import as_csv
+    from mortdb.warehouse.spreadsheets import as_csv
 
     print(as_csv(rows), end="")
 

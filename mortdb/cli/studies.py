@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 app = Typer()
 StudyFile = Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")]
-Pdf = Annotated[bool, Option("--pdf", help="Also write a PDF. Needs mortdb[pdf].")]
+Pdf = Annotated[bool, Option("--pdf", help="Also write a PDF. Needs the extra pdf.")]
 _FLAGGED = 3  # The exit code when the work was done, and its result is bad.
 
 

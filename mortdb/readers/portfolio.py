@@ -1,7 +1,7 @@
 """Policy files: one row for each spell during which a life was covered."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
@@ -10,11 +10,12 @@ from mortdb.errors import MortdbError, require_choice
 from mortdb.readers.columns import Layout, words
 from mortdb.readers.counts import with_sex
 from mortdb.readers.oddities import oddities
+from mortdb.readers.parts import CODE, DATE, NUMBER, PART_ROWS, in_parts
 from mortdb.readers.reading import Reading, joined
 from mortdb.readers.source import Source
-from mortdb.readers.spells import with_dates
+from mortdb.readers.spells import DATES, SPANS, with_dates
 from mortdb.readers.statuses import FLAG_HEADERS, deaths
-from mortdb.readers.table import read_table
+from mortdb.readers.table import read_blocks
 from mortdb.readers.values import numbers, present, sexes
 
 LONGEST_LIFE = 125
@@ -80,44 +81,94 @@ class Settings:
             raise MortdbError(f"--end {self.end} is before --start {self.start}. Exchange them.")
 
 
-def read_portfolio(source: Source, settings: Settings) -> Reading:
-    """id, sex, the three dates (no exit while in force), is_death, amount and segments."""
+def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
+    """id, sex, the three dates (no exit while in force), is_death, amount and segments.
+
+    Only one part of the file is held as text at a time. Its faults are given at once, and the rows
+    at the end, when the file as a whole has been checked.
+    """
     segments = {f"segment {header}": header for header in settings.segments}
-    reading = read_table(source, Layout(_roles(settings), [], {**settings.columns, **segments}))
-    headers = reading.details["headers"]
+    blocks = read_blocks(source, Layout(_roles(settings), [], {**settings.columns, **segments}))
+    seen, kept, how = [], [], None
+    for part in in_parts(blocks, _FORMS):
+        typed, content = _typed_part(source, part, settings)
+        if (how := how or typed.how).get("dates") != typed.how.get("dates"):
+            raise source.error(
+                "From about here the dates are written in another way. Use one way throughout.",
+                typed.rows["line"][0],
+            )
+        seen.append(
+            typed.rows.select(
+                pl.when(_ID.is_not_null()).then(_ID.hash()), _BIRTH, _ENTRY, _EXIT, _DEATH
+            )
+        )
+        checked = _check(typed, content, has_ids="id" in part.details["headers"])
+        kept.append(_compact(checked.rows, content, segments))
+        yield replace(checked, rows=pl.DataFrame())
+    details = part.details | {"findings": oddities(pl.concat(seen), part.details["last_line"])}
+    whole = Reading(pl.concat(kept), 0, typed.how, details=details)
+    del seen, kept, part, typed, checked
+    _check_survivors(source, whole.rows)
+    whole = _settle_open_spells(source, whole, settings.end).select(
+        "id",
+        "sex",
+        "is_death",
+        "amount",
+        "segments",
+        birth_date=_BIRTH,
+        entry_date=_ENTRY,
+        exit_date=_EXIT,
+    )
+    yield replace(whole, rows=pl.DataFrame())
+    for rows in whole.rows.iter_slices(PART_ROWS):
+        yield Reading(rows, 0, whole.how, details=details)
+
+
+def _typed_part(source: Source, part: Reading, settings: Settings) -> tuple[Reading, pl.Expr]:
+    """The part, and the text by which a row at fault is shown."""
+    headers = part.details["headers"]
     if len(headers.keys() & ROLES.keys()) < 2:
         raise source.error(
             "No header of a policy file was recognised. Name the columns with --column ROLE=HEADER."
         )
-    content = joined(*(role for role in ROLES if role in headers))
-    reading = with_sex(source, reading, settings.sex)
-    reading = reading.with_columns(
+    part = with_sex(source, part, settings.sex).with_columns(
         **{role: pl.lit(None, pl.String) for role in ("id", "amount") if role not in headers}
     )
-    reading = _check(_type(source, reading, settings), content, has_ids="id" in headers)
-    survivors = reading.rows.filter(~_DEATH)
-    if (
-        survivors.height >= 20
-        and survivors.select((_EXIT == _ENTRY).fill_null(False).mean() > 0.5).item()
-    ):
+    return _type(source, part, settings), joined(*(role for role in ROLES if role in headers))
+
+
+def _compact(rows: pl.DataFrame, content: pl.Expr, segments: Mapping[str, str]) -> pl.DataFrame:
+    labels = [pl.col(role).alias(header) for role, header in segments.items()]
+    as_json = pl.struct(labels).struct.json_encode() if segments else pl.lit("{}")
+    far = rows.filter(_EXIT.dt.year() > _BEYOND_LIFE).select("line", content=content)
+    return rows.select(
+        "line",
+        "id",
+        _BIRTH,
+        _ENTRY,
+        _EXIT,
+        _DEATH,
+        sex=pl.col("sex_code").cast(pl.Categorical),
+        amount="value",
+        segments=as_json.cast(pl.Categorical),
+    ).join(far.cast({"content": pl.Categorical}), on="line", how="left", maintain_order="left")
+
+
+def _check_survivors(source: Source, rows: pl.DataFrame) -> None:
+    is_instant = rows.select((_EXIT == _ENTRY).fill_null(False).filter(~_DEATH)).to_series()
+    if len(is_instant) >= 20 and 2 * is_instant.sum() > len(is_instant):
         raise source.error(
             "Most survivors exit on the day they enter, so they would have no exposure. Name the "
             "column of their real exit, with --column exit_date=, exit_age= or duration=HEADER."
         )
-    reading = _settle_open_spells(source, reading, content, settings.end)
-    labels = [pl.col(role).alias(header) for role, header in segments.items()]
-    return reading.select(
-        "id",
-        sex=pl.col("sex_code"),
-        birth_date=_BIRTH,
-        entry_date=_ENTRY,
-        exit_date=_EXIT,
-        is_death=_DEATH,
-        amount=pl.col("value"),
-        segments=pl.struct(labels).struct.json_encode() if segments else pl.lit("{}"),
-    )
 
 
+_FORMS = {
+    **dict.fromkeys(["sex", "status"], CODE),
+    **dict.fromkeys(DATES, DATE),
+    **dict.fromkeys([*SPANS, "amount"], NUMBER),
+}
+_ID = pl.col("id")
 _BIRTH, _ENTRY, _EXIT, _DEATH = (pl.col(name) for name in ("birth", "entry", "exit", "is_death"))
 _BEYOND_LIFE = _BIRTH.dt.year() + LONGEST_LIFE
 
@@ -157,12 +208,12 @@ def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
         is_death=dies,
         value=numbers(source, reading, ["amount"])["amount"],
     ).with_columns(exit=pl.when(_DEATH).then(pl.coalesce(died, _EXIT)).otherwise(_EXIT))
+    reading = reading.where(~pl.col("is_witness"))
     if "status" in rows and "death_date" in rows:
         is_contradicted = ~_DEATH & (died <= _EXIT.fill_null(died))
         reading = reading.flag(
             "rejected", joined("id", "death_date", "status"), death_date_but_alive=is_contradicted
         )
-    reading.details["findings"] = oddities(reading.rows, reading.details["last_line"])
     return reading.explain(
         statuses=statuses, ids=None if "id" in headers else "none, so each row is a life"
     )
@@ -197,11 +248,9 @@ def _check(reading: Reading, content: pl.Expr, has_ids: bool) -> Reading:
     )
 
 
-def _settle_open_spells(
-    source: Source, reading: Reading, content: pl.Expr, end: date | None
-) -> Reading:
+def _settle_open_spells(source: Source, reading: Reading, end: date | None) -> Reading:
     """An exit beyond any life marks a policy in force, which is observed until the study ends."""
-    is_impossible = _EXIT.dt.year() > _BEYOND_LIFE
+    is_impossible, content = _EXIT.dt.year() > _BEYOND_LIFE, pl.col("content").cast(pl.String)
     if latest := reading.rows.filter(is_impossible)["exit"].max():
         reading.details["findings"].append({"finding": "far_exits", "date": latest})
     if end:

@@ -23,6 +23,14 @@ class Reading:
     faults: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FAULTS))
     details: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, blocks: Sequence["Reading"]) -> "Reading":
+        """Consecutive blocks of one file, as one."""
+        rows, faults = (pl.concat(getattr(b, name) for b in blocks) for name in ("rows", "faults"))
+        last_line = max(block.details["last_line"] or 0 for block in blocks)
+        details = blocks[-1].details | {"last_line": last_line}
+        return cls(rows, sum(block.rows_read for block in blocks), blocks[-1].how, faults, details)
+
     def flag(self, action: Action, content: pl.Expr, **conditions: pl.Expr) -> "Reading":
         """Record the rows that meet each condition under its name.
 

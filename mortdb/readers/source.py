@@ -30,6 +30,7 @@ class Source:
     date_format: str | None = None
     decimal: str | None = None
     frame: pl.DataFrame | None = field(default=None, compare=False)  # Stands in for the file.
+    address: str = ""  # As it was given: a Path would spoil s3a://bucket.
 
     @property
     def name(self) -> str:

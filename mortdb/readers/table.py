@@ -14,6 +14,7 @@ from mortdb.readers.text import Lines
 from mortdb.readers.workbook import sheets
 
 HEADER_LINES = 100
+_TYPED_ROWS = 500_000
 _BLANKS = " \t\n\u00a0\u202f\u200b"
 
 
@@ -29,14 +30,7 @@ def read_table(source: Source, layout: Layout) -> Reading:
 
     `details` has the header of each role, the separator (None for typed cells) and the last line.
     """
-    blocks = list(read_blocks(source, layout))
-    rows, faults = (
-        pl.concat(getattr(block, name) for block in blocks) for name in ("rows", "faults")
-    )
-    details = blocks[-1].details | {
-        "last_line": max(block.details["last_line"] or 0 for block in blocks)
-    }
-    return Reading(rows, sum(block.rows_read for block in blocks), blocks[-1].how, faults, details)
+    return Reading.of(list(read_blocks(source, layout)))
 
 
 def read_blocks(source: Source, layout: Layout) -> Iterator[Reading]:
@@ -123,13 +117,14 @@ def _workbook(source: Source, layout: Layout) -> Iterator[Reading]:
 def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
     frame = source.parquet()
     places = _locate(source, layout, _Header(0, 0, frame.columns))
-    rows = frame.select(
-        line=pl.int_range(1, pl.len() + 1),
-        **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
-    )
     headers = {role: frame.columns[at] for role, at in places.items()}
-    details = {"headers": headers, "separator": None, "last_line": rows.height + 1}
-    yield Reading(rows, rows.height, {"form": "typed columns"}, details=details)
+    details = {"headers": headers, "separator": None, "last_line": frame.height + 1}
+    for start in range(0, frame.height, _TYPED_ROWS):
+        rows = frame.slice(start, _TYPED_ROWS).select(
+            line=pl.int_range(start + 1, start + pl.len().cast(pl.Int64) + 1),
+            **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
+        )
+        yield Reading(rows, rows.height, {"form": "typed columns"}, details=details)
 
 
 def _find_header(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]]) -> _Header:

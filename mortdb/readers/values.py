@@ -87,6 +87,9 @@ def sexes(source: Source, text: pl.Series) -> pl.Series:
 
 def numbers(source: Source, reading: Reading, columns: Sequence[str]) -> dict[str, pl.Series]:
     """The columns as finite numbers, NULL where missing or unreadable, with one decimal mark."""
+    is_plain = pl.all_horizontal(pl.col(*columns).str.contains(r"^-?[0-9]{1,15}(\.[0-9][0-9]?)?$"))
+    if source.decimal != "," and reading.rows.select(is_plain.all()).item():
+        return {name: reading.rows[name].cast(pl.Float64) for name in columns}
     cells = pl.concat(
         reading.rows.select("line", text=present(name)).drop_nulls().unique("text", keep="first")
         for name in columns

@@ -15,12 +15,12 @@ from mortdb.experience.valuation import price_floor, reserves
 from mortdb.files import staged
 from mortdb.progress import announce
 from mortdb.reporting.forms import Forms
-from mortdb.reporting.spreadsheets import as_csv
 from mortdb.reporting.study_charts import certification_charts
 from mortdb.reporting.xtbml import write_xtbml
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Warehouse, transaction
 from mortdb.warehouse.register import Report, record_certification
+from mortdb.warehouse.spreadsheets import as_csv
 
 
 def write_certification(

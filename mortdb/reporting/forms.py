@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from mortdb.errors import MortdbError
+from mortdb.errors import MortdbError, needs_extra
 from mortdb.experience.study import Look
 from mortdb.reporting.charts import Charts
 from mortdb.reporting.comparison import remember_page
 from mortdb.reporting.rendering import write_report
-from mortdb.reporting.spreadsheets import write_workbook
+from mortdb.reporting.workbook import write_workbook
 from mortdb.warehouse.database import Warehouse
 from mortdb.warehouse.register import Report
 
@@ -64,8 +64,9 @@ def _write_pdf(html: str, file: Path) -> None:
     try:
         from weasyprint import HTML, URLFetcher
     except (ImportError, OSError):
-        raise MortdbError(
-            "A PDF needs pip install 'mortdb[pdf]', and the system's Pango library. "
-            "Or leave out --pdf, and print the HTML file from a browser."
+        raise needs_extra(
+            "--pdf",
+            "pdf",
+            "\nIt also needs the system's Pango library. Or print the HTML file from a browser.",
         ) from None
     HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"})).write_pdf(file)

@@ -8,25 +8,33 @@ import duckdb
 
 from mortdb.errors import MortdbError
 from mortdb.warehouse import schema
-from mortdb.warehouse.database import Warehouse
+from mortdb.warehouse.database import Warehouse, literal
 
 # Nothing may reach the network behind the user's back.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
-_SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results")
+_SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results", "bi")
 _IN_USE = re.compile(
     "lock|used by another process|already open|different configuration|already attached", re.I
 )
 
 
-def connect(path: str | os.PathLike[str] | None = None, *, read_only: bool = False) -> Warehouse:
+def connect(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    read_only: bool = False,
+    memory_limit: str | None = None,
+) -> Warehouse:
     """Open a warehouse, creating it if need be, with the models ready in SQL.
 
     `path` defaults to the environment variable MORTDB_DB, then to mortdb.duckdb. Several programs
-    can have a warehouse open at once only if all of them are `read_only`.
+    can have a warehouse open at once only if all of them are `read_only`. Past `memory_limit`,
+    such as "4GB" (by default MORTDB_MEMORY_LIMIT, then most of the machine's), SQL spills to disk.
     """
     from mortdb.warehouse.functions import register
 
     db = open_warehouse(locate(path), read_only=read_only)
+    if memory_limit:
+        _limit_memory(db, memory_limit)
     register(db)
     return db
 
@@ -71,12 +79,25 @@ def _open(path: Path, read_only: bool) -> Warehouse:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         # The prefix stops DuckDB from opening a CSV or Parquet file as a database in memory.
-        connection = duckdb.connect(
-            f"duckdb:{path.absolute()}", read_only=read_only, config=OFFLINE
-        )
+        # It would also get into the name of the folder to spill to, so that is given.
+        config = OFFLINE | {"temp_directory": f"{path.resolve()}.tmp"}
+        connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only=read_only, config=config)
     except (duckdb.Error, OSError) as error:
         raise _refusal(path, str(error)) from None
-    return Warehouse(connection, path)
+    db = Warehouse(connection, path)
+    if limit := os.environ.get("MORTDB_MEMORY_LIMIT"):
+        _limit_memory(db, limit)
+    return db
+
+
+def _limit_memory(db: Warehouse, limit: str) -> None:
+    try:
+        db.sql(f"set memory_limit = {literal(limit)}")
+    except MortdbError:
+        db.close()
+        raise MortdbError(
+            f"The memory limit cannot be {limit!r}. Write it as 4GB or 500MB."
+        ) from None
 
 
 def _refusal(path: Path, cause: str) -> MortdbError:

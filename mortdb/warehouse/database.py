@@ -1,6 +1,7 @@
 """A DuckDB connection that answers in polars and fails in plain words."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -11,6 +12,7 @@ import duckdb
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.frames import as_list
 from mortdb.resources import resource_text
 
 Params = Sequence[Any] | Mapping[str, Any] | None
@@ -57,6 +59,25 @@ class Warehouse:
 
         unload(self, load_id)
 
+    def export(
+        self,
+        folder: str | os.PathLike[str] | None = None,
+        *,
+        formats: Sequence[str] = (),
+        language: str = "en",
+        postgres: str | None = None,
+        schema: str = "mortdb",
+        relations: Sequence[str] = (),
+        min_lives: int = 0,
+    ) -> pl.DataFrame:
+        """Export as `mortdb export` does. The answer has each table's number of rows."""
+        from mortdb.warehouse.export import export
+
+        place = None if folder is None else Path(folder)
+        return export(
+            self, place, as_list(formats), language, postgres, schema, as_list(relations), min_lives
+        ).tables
+
     def close(self) -> None:
         self._connection.close()
 
@@ -73,6 +94,12 @@ class Warehouse:
         message = str(error)
         if "MortdbError: " in message:
             return MortdbError(message.partition("MortdbError: ")[2])
+        if isinstance(error, duckdb.OutOfMemoryException):
+            return MortdbError(
+                f"{message.splitlines()[0]}\nRaise MORTDB_MEMORY_LIMIT, or make room on the disk "
+                "of "
+                f"{self.path}. The warehouse is as it was before this step."
+            )
         if isinstance(error, duckdb.IOException | duckdb.FatalException) or "commit" in message:
             return MortdbError(
                 f"{self.path}: {message}\nCheck the path, and that the disk has room. "

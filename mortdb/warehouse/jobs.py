@@ -27,6 +27,7 @@ from mortdb.readers.source import Source
 from mortdb.readers.temperatures import read_temperatures
 from mortdb.readers.weekly import read_weekly
 from mortdb.warehouse import checks
+from mortdb.warehouse.aggregation import spells_job
 from mortdb.warehouse.database import Warehouse, now, run, transaction
 from mortdb.warehouse.loads import Job, loading
 from mortdb.warehouse.portfolios import portfolio_job
@@ -69,11 +70,37 @@ def portfolio(
     sex: str | None = None,
     add: bool = False,
 ) -> Job:
+    return portfolio_job(population, _settings(column, death_status, segment, start, end, sex), add)
+
+
+def spells(
+    population: str,
+    column: Columns = None,
+    death_status: Sequence[str] | None = None,
+    segment: Sequence[str] | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    sex: str | None = None,
+    spark: Any = None,
+    catalogue: bool = False,
+) -> Job:
+    settings = _settings(column, death_status, segment, start, end, sex)
+    return spells_job(population, settings, spark, catalogue)
+
+
+def _settings(
+    column: Columns,
+    death_status: Sequence[str] | None,
+    segment: Sequence[str] | None,
+    start: object,
+    end: object,
+    sex: str | None,
+) -> Settings:
     try:
         window = [date.fromisoformat(str(day)) if day else None for day in (start, end)]
     except ValueError:
         raise MortdbError("Write --start and --end as YYYY-MM-DD.") from None
-    settings = Settings(
+    return Settings(
         dict(column or {}),
         as_list(death_status or []),
         as_list(segment or []),
@@ -81,7 +108,6 @@ def portfolio(
         window[1],
         sex,
     )
-    return portfolio_job(population, settings, add)
 
 
 def counts(
@@ -199,6 +225,7 @@ def covariates(area: str, value: Sequence[str]) -> Job:
 _BUILDERS: list[Callable[..., Job]] = [
     hmd,
     portfolio,
+    spells,
     counts,
     table,
     daily_deaths,
@@ -235,10 +262,10 @@ def prepare(
         name for name, p in parameters.items() if p.default is p.empty and name not in own
     ]:
         raise MortdbError(f"A load of {kind} needs the option {missing[0]}.")
-    reading = {key: options.get(key) for key in _READING}
+    reading: dict[str, Any] = {key: options.get(key) for key in _READING}
     require_choice("decimal mark", reading["decimal"] or ".", (".", ","))
     sources = [
-        Source(Path(one), **reading)
+        Source(Path(one), **reading, address=str(one))
         if isinstance(one, str | os.PathLike)
         else Source(Path(f"frame {n}"), **reading, frame=collected(one))
         for n, one in enumerate(inputs, start=1)

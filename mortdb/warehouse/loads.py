@@ -32,6 +32,7 @@ class Job:
     and gives the details to record. The columns `hashed` are stored only as salted hashes.
 
     The files of a job that `is_whole` make one extract: it is a repeat only if they all are.
+    `gather`, if there is one, first turns the sources into the one that is read.
     """
 
     kind: str
@@ -42,6 +43,7 @@ class Job:
     finish: Callable[[Warehouse, int], dict[str, Any]] | None = None
     is_whole: bool = False
     hashed: Sequence[str] = ()
+    gather: Callable[[Warehouse, Sequence[Source]], Source] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ def loading(
     _check_name(db, job)
     if not sources:
         raise MortdbError("Name at least one file.")
+    sources = [job.gather(db, sources)] if job.gather else sources
     announce("Checking the files")
     files = {source.sha256(): source for source in sources}
     reading = {
@@ -139,7 +142,8 @@ def _store(db: Warehouse, job: Job, load_id: int, source: Source, digest: str) -
     readings = job.read(source)
     for reading in [readings] if isinstance(readings, Reading) else _ahead(readings):
         announce(f"Storing {source.name}: {(read := read + reading.rows_read):,} rows")
-        insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
+        if reading.rows.height:
+            insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
         if reading.faults.height:
             insert(db, "raw.faults", reading.faults, file_id=file_id)
         kept += reading.rows.height

@@ -36,6 +36,11 @@ def _continue(
     if earlier.is_empty():
         raise MortdbError(f"There is no extract of {population!r} to add to. Leave out --add.")
     base, details = earlier["load_id"][-1], json.loads(earlier["details"][-1])
+    if details.get("aggregated"):
+        raise MortdbError(
+            f"Only the cells of {population!r} are stored, so no policy can be updated. Leave out "
+            "--add."
+        )
     ids = {"load_id": load_id, "earlier": base}
     clashes = db.sql(
         "select sex from raw.policies where load_id in ($load_id, $earlier) group by sex "

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import tomllib
 from graphlib import TopologicalSorter
 from itertools import takewhile
 from pathlib import Path
@@ -13,7 +14,7 @@ from mortdb.resources import resource, resource_text
 from mortdb.warehouse.database import Warehouse, literal, transaction
 from mortdb.warehouse.temperatures import settle_stations
 
-_FOLDERS = ("macros", "staging", "mart", "audit")
+_FOLDERS = ("macros", "staging", "mart", "audit", "bi")
 
 
 def migrations() -> list[Path]:
@@ -65,9 +66,13 @@ def _definitions() -> dict[str, str]:
     }
 
 
+def _meanings() -> dict[str, str]:
+    return tomllib.loads(resource_text("sql/bi/columns.toml"))
+
+
 def _digest() -> str:
     tables = [file.read_text("utf-8") for file in sorted(resource("data/statutory").glob("*.csv"))]
-    return hashlib.sha256(repr((_definitions(), tables)).encode()).hexdigest()
+    return hashlib.sha256(repr((_definitions(), _meanings(), tables)).encode()).hexdigest()
 
 
 def _define(db: Warehouse) -> None:
@@ -83,6 +88,17 @@ def _define(db: Warehouse) -> None:
         summary = takewhile(lambda line: line.startswith("-- "), texts[name].splitlines())
         db.sql(f"create or replace view {name} as\n{texts[name]}")
         db.sql(f"comment on view {name} is {literal(' '.join(line[3:] for line in summary))}")
+    meanings = _meanings()
+    columns = db.sql(
+        "select table_name, column_name from duckdb_columns() "
+        "where schema_name = 'bi' and database_name = current_database()"
+    ).filter(pl.col("table_name").is_in([name[3:] for name in texts if name.startswith("bi.")]))
+    db.sql(
+        ";".join(
+            f"comment on column bi.{view}.{name} is {literal(meanings[name])}"
+            for view, name in columns.rows()
+        )
+    )
 
 
 def _fill_statutory_tables(db: Warehouse) -> None:

@@ -1,4 +1,5 @@
--- The work of lexis_cells, on spells that also have a whole `weight`. It is not public.
+-- The work of lexis_cells, on spells that also have a whole `weight`. It is not public. Spark runs
+-- it too, so it keeps to what sqlglot translates exactly: no cast of a fraction, no date minus date.
 --
 -- No spell is cut into years. The days of [entry, exit) are those from the entry onwards, less
 -- those from the exit onwards. So each spell is two events, +1 and -1, which are summed by cohort
@@ -17,12 +18,19 @@ with _clipped as (
     from query_table(spells)
 ),
 
-_observed as (
+-- Days are numbered from 1 January, which is day 1. Sums of 32-bit integers are the quickest.
+_dated as (
     select
-        *,
-        -- Days from 1 January to the birthday, in a leap year.
-        date_diff('day', date '2000-01-01', make_date(2000, month(birth_date), day(birth_date)))
-            as leap_birthday
+        population,
+        sex,
+        weight,
+        is_death,
+        cast(year(birth_date) as integer) as cohort,
+        cast(year(entry_date) as integer) as entry_year,
+        cast(year(exit_date) as integer) as exit_year,
+        cast(dayofyear(birth_date) as integer) as birth_day,
+        cast(dayofyear(entry_date) as integer) as entry_day,
+        cast(dayofyear(exit_date) as integer) as exit_day
     from _clipped
     where case
         when exit_date is null then error('A spell has no exit date. Give lexis_cells a last_day.')
@@ -30,30 +38,39 @@ _observed as (
     end
 ),
 
-_events as (
-    select population, sex, birth_date, leap_birthday, entry_date as happened, weight as sign, 0 as death
-    from _observed
-    union all
-    select population, sex, birth_date, leap_birthday, exit_date, -weight, case when is_death then weight else 0 end
-    from _observed
+-- 29 February is day 60; in a common year that birthday falls on the 28th. `late` is 1 if the
+-- birthday comes a day later in leap years.
+_birthdays as (
+    select
+        *,
+        cast(birth_day >= 60 as integer) as late,
+        birth_day - cast(birth_day >= 60 and _is_leap_year(cohort) as integer) as birthday,
+        birthday + cast(birth_day >= 60 and _is_leap_year(entry_year) as integer) - entry_day
+            as entry_wait,
+        birthday + cast(birth_day >= 60 and _is_leap_year(exit_year) as integer) - exit_day
+            as exit_wait
+    from _dated
 ),
 
-_placed as (
+-- The one pass over the lives. What follows works on a few thousand rows.
+_stays as (
     select
         population,
         sex,
-        year(birth_date) as cohort,
-        year(happened) as year,
-        sign,
-        death,
-        dayofyear(happened) - 1 as elapsed,
-        leap_birthday,
-        -- 29 February is day 59; in a common year that birthday falls on the 28th.
-        case when leap_birthday >= 59 then leap_birthday - 1 else leap_birthday end
-            as common_birthday,
-        case when is_leap_year(year(happened)) then leap_birthday else common_birthday end
-            as birthday
-    from _events
+        cohort,
+        entry_year,
+        exit_year,
+        sum(weight) as lives,
+        sum(weight * birthday) as birthdays,
+        sum(weight * late) as lates,
+        sum(weight * entry_day) as entry_days,
+        sum(weight * exit_day) as exit_days,
+        sum(weight * greatest(entry_wait, 0)) as entry_waits,
+        sum(weight * greatest(exit_wait, 0)) as exit_waits,
+        sum(weight * cast(coalesce(is_death, false) as integer)) as deaths,
+        sum(weight * cast(coalesce(is_death, false) and exit_wait > 0 as integer)) as deaths_before
+    from _birthdays
+    group by population, sex, cohort, entry_year, exit_year
 ),
 
 _yearly as (
@@ -61,16 +78,17 @@ _yearly as (
         population,
         sex,
         cohort,
-        year,
-        sum(sign) as lives,
-        sum(sign * leap_birthday) as leap_birthdays,
-        sum(sign * common_birthday) as common_birthdays,
-        sum(sign * elapsed) as days_missed,
-        sum(sign * greatest(birthday - elapsed, 0)) as days_to_birthday,
-        sum(death) as deaths,
-        sum(case when elapsed < birthday then death else 0 end) as deaths_before
-    from _placed
-    group by population, sex, cohort, year
+        case when side = 1 then entry_year else exit_year end as year,
+        sum(side * lives) as lives,
+        sum(side * (birthdays - lives)) as common_birthdays,
+        sum(side * (birthdays - lives + lates)) as leap_birthdays,
+        sum(case when side = 1 then entry_days - lives else lives - exit_days end) as days_missed,
+        sum(case when side = 1 then entry_waits else -exit_waits end) as days_to_birthday,
+        sum(case when side = 1 then 0 else deaths end) as deaths,
+        sum(case when side = 1 then 0 else deaths_before end) as deaths_before
+    from _stays
+    cross join (values (1), (-1)) as _sides (side)
+    group by 1, 2, 3, 4
 ),
 
 -- Each year with events stands for itself and for the quiet years that follow it.
@@ -97,7 +115,7 @@ _days as (
         cohort,
         this_year,
         case when this_year = year then 1 else 0 end as has_events,
-        case when is_leap_year(this_year) then 366 else 365 end as year_length,
+        case when _is_leap_year(this_year) then 366 else 365 end as year_length,
         lives_after * year_length - has_events * days_missed as days,
         has_events * days_to_birthday + case
             when year_length = 366 then leap_after - has_events * leap_birthdays

@@ -64,7 +64,7 @@ rates as (
         case
             when mx is null then null
             when is_open then 1 / mx
-            when age = 0 then infant_years_lived(sex, mx)
+            when age = 0 then _infant_years_lived(sex, mx)
             else 0.5
         end as ax,
         case when is_open then 1 else mx / (1 + (1 - ax) * mx) end as qx

@@ -127,7 +127,7 @@ def test_no_name_is_stored_even_from_a_rejected_line(cli, tmp_path):
     assert "SECRET" not in shown
     assert b"SECRET" not in (tmp_path / "mortdb.duckdb").read_bytes()
     cli("export", "bi")
-    assert not list((tmp_path / "bi").rglob("deceased.*"))
+    assert not list((tmp_path / "bi").rglob("*deceased*"))
 
 
 def test_reconciliation_counts_metropolitan_deaths(db, load, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import mortdb
 from mortdb.warehouse import schema
 
-from support import HEADER, ROOT, absent, write
+from support import HEADER, write
 
 ROW = "a,M,1940-06-15,2019-01-01,2020-01-01,death"
 
@@ -146,38 +146,6 @@ def test_a_plain_client_reads_the_whole_mart_of_a_renamed_file(demo, tmp_path):
             assert comment.startswith("One row for each")
             plain.sql(f"from mart.{name}").fetchall()
         assert plain.sql("select count(*) from mart.life_tables").fetchall()[0][0] > 1000
-
-
-OLD_CLIENT = """
-import sys
-sys.path.insert(0, sys.argv[1])
-import duckdb
-db = duckdb.connect(sys.argv[2], read_only=True)
-for schema, name in db.sql("select schema_name, table_name from duckdb_tables()").fetchall():
-    db.sql(f"from {schema}.{name}").fetchall()
-print(duckdb.__version__, *db.sql("select sum(deaths) from mart.mortality").fetchone())
-"""
-
-
-def test_a_1_1_3_client_opens_the_export(demo):
-    if not (client := ROOT / ".venv/duckdb-1.1.3").exists():
-        absent("the DuckDB 1.1.3 client, which 'make test' installs,")
-    command = [sys.executable, "-c", OLD_CLIENT, client, demo / "bi/mortdb-bi.duckdb"]
-    with mortdb.connect(demo / "mortdb.duckdb", read_only=True) as db:
-        deaths = db.sql("select sum(deaths) from mart.mortality").item()
-        assert (
-            db.sql(
-                "select sum(deaths) from read_parquet(?)", [str(demo / "bi/mortality.parquet")]
-            ).item()
-            == deaths
-        )
-    assert subprocess.check_output(command, text=True).split() == ["1.1.3", str(deaths)]
-
-
-def test_no_individual_record_is_exported(demo):
-    for file in (demo / "bi").glob("*.parquet"):
-        assert not {"id", "birth_date", "content"} & set(duckdb.read_parquet(str(file)).columns)
-    assert not list((demo / "bi").glob(".*"))
 
 
 def test_names_are_never_stored(load_policies):

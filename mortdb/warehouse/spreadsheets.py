@@ -1,0 +1,77 @@
+"""Tables for spreadsheets, in which users' text must never become a formula."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mortdb.errors import MortdbError
+
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_DATES = {"en": ("%Y-%m-%d", "yyyy-mm-dd"), "fr": ("%d/%m/%Y", "dd/mm/yyyy")}
+MOST_ROWS = 1_048_576
+
+
+def as_csv(rows: pl.DataFrame, language: str = "en") -> str:
+    """Text that a spreadsheet would run is given a leading apostrophe."""
+    flat = pl.DataFrame([_flattened(column) for column in rows])
+    flat = flat.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
+    flat.columns = pl.Series(flat.columns, dtype=pl.String).str.replace(_FORMULA, "'$1").to_list()
+    is_french = language == "fr"
+    return flat.write_csv(
+        separator=";" if is_french else ",",
+        decimal_comma=is_french,
+        date_format=_DATES[language][0],
+    )
+
+
+def _flattened(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype == pl.Binary:
+        texts = [None if v is None else json.dumps(v, default=str) for v in column.to_list()]
+        return pl.Series(column.name, texts, pl.String)
+    return column.cast(pl.String) if column.dtype in (pl.Categorical, pl.Enum) else column
+
+
+@contextmanager
+def workbook(file: Path, language: str) -> Iterator[Any]:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    options = {
+        "default_date_format": _DATES[language][1],
+        "nan_inf_to_errors": True,
+        "constant_memory": True,
+    }
+    try:
+        with Workbook(file, options | {"tmpdir": file.parent}) as book:
+            yield book
+    except FileCreateError as error:
+        raise MortdbError(f"Cannot write {file.name}: {error}. Make room on the disk.") from None
+
+
+def add_sheet(
+    book: Any,
+    name: str,
+    header: Sequence[str],
+    rows: Iterable[Iterable[Any]],
+    title: str | None = None,
+    width: int = 16,
+) -> None:
+    sheet, top, bold = (
+        book.add_worksheet(name[-31:]),
+        int(bool(title)),
+        book.add_format({"bold": True}),
+    )
+    sheet.freeze_panes(top + 1, 0)
+    sheet.set_column(0, len(header), width)
+    for at, row in enumerate([*[[title]] * top, header]):
+        for column, text in enumerate(row):
+            sheet.write_string(at, column, text, bold)
+    for at, values in enumerate(rows, top + 1):
+        for column, value in enumerate(values):
+            # Plain `write` would take "=..." for a formula, and an address for a link.
+            if value is not None:
+                (sheet.write_string if isinstance(value, str) else sheet.write)(at, column, value)

@@ -1,2 +1,0 @@
--- Whether a year has 366 days.
-create or replace macro is_leap_year(y) as y % 4 = 0 and (y % 100 <> 0 or y % 400 = 0)

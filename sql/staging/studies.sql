@@ -1,0 +1,10 @@
+-- One row for each certification, with the ages and years of its study.
+select
+    summary.*,
+    study || ' v' || version as study_id,
+    cast(report ->> '$.study.ages[0]' as integer) as first_age,
+    cast(report ->> '$.study.ages[1]' as integer) as last_age,
+    cast(report ->> '$.study.years[0]' as integer) as first_year,
+    cast(report ->> '$.study.years[1]' as integer) as last_year
+from mart.certifications as summary
+join meta.certifications using (study, version)

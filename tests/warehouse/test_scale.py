@@ -1,0 +1,230 @@
+"""Portfolios read in parts, counted in place, and counted on Spark."""
+
+import json
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import mortdb
+from mortdb import MortdbError
+
+from support import HEADER, absent, count_days, study_file, write
+
+WINDOW = {"start": "1899-03-01", "end": "1904-02-29"}
+CELLS = "select * exclude (load_id, file_id) from staging.portfolio_triangles where load_id = ? order by all"
+
+
+def awkward(size):
+    """Leap days, their neighbours and the ends of years, around 1900, which is no leap year."""
+    rng = np.random.default_rng(0)
+    edges = [
+        date(y, m, 1) + timedelta(d)
+        for y in range(1892, 1907)
+        for m in (1, 3)
+        for d in (-2, -1, 0, 1)
+    ]
+    birth, entry, exit_ = (
+        pl.Series([edges[i] for i in row])
+        for row in np.sort(rng.integers(0, len(edges), (3, size)), axis=0)
+    )
+    status = rng.choice(["décès", "other", "open"], size)
+    rows = pl.DataFrame(
+        {
+            "id": np.arange(size),
+            "Sexe": rng.choice(["F", "H"], size),
+            "birth_date": birth,
+            "entry_date": entry,
+            "exit_date": exit_,
+            "status": status,
+        }
+    )
+    products = pl.Series([["O'Neil\\", "${x}", None][i] for i in rng.integers(0, 3, size)])
+    return rows.with_columns(
+        pl.when(pl.col("status") != "open").then("exit_date"), **{"le `produit`": products}
+    )
+
+
+def load_both(db, rows, place, **options):
+    shared = {"segment": ["le `produit`"], **WINDOW}
+    ours = db.load("portfolio", rows, population="whole", **shared)["load_id"].item()
+    theirs = db.load(
+        "spells", place, population=str(len(options)), column={"id": "id"}, **shared, **options
+    )
+    assert theirs["rows_read"].item() == rows.height
+    assert_frame_equal(
+        db.sql(CELLS, [theirs["load_id"].item()]), db.sql(CELLS, [ours]), check_exact=True
+    )
+
+
+def test_spells_counted_in_place_give_the_portfolios_cells(db, tmp_path):
+    rows = awkward(200)
+    rows.write_parquet(tmp_path / "parts", partition_by="Sexe")
+    load_both(db, rows, tmp_path / "parts")
+    spells = rows.select(
+        pl.col("Sexe").replace("H", "M"), "^.*_date$", pl.col("status") == "décès"
+    ).rows()
+    deaths, exposure = count_days(spells, *map(date.fromisoformat, WINDOW.values()))
+    cells = db.sql(
+        "select * exclude (population) from mart.lexis_triangles where population = '0'"
+    ).rows()
+    assert {row[:4]: row[4] for row in cells if row[4]} == deaths
+    assert {row[:4]: row[5] for row in cells if row[5]} == pytest.approx(dict(exposure))
+    assert db.sql("from mart.spells where population = '0'").is_empty()
+    again = db.load(
+        "spells",
+        tmp_path / "parts",
+        population="0",
+        column={"id": "id"},
+        segment=["le `produit`"],
+        **WINDOW,
+    )
+    assert not again["is_new"].item()
+    with pytest.raises(MortdbError, match="Only the cells"):
+        db.load("portfolio", rows, population="0", add=True, **WINDOW)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"exit_date": date(1800, 1, 1)}, "50 with an exit before the entry"),
+        ({"Sexe": pl.lit("?")}, "50 of unknown sex"),
+        ({"status": pl.lit("death")}, "that die without a date"),
+        ({"birth_date": pl.col("birth_date").cast(pl.String)}, "birth_date is not of type date"),
+        ({"id": 1}, "overlap another of their id"),
+        ({"status": pl.lit("D")}, "--death-status"),
+    ],
+)
+def test_unclean_spells_stop_the_load(db, tmp_path, change, words):
+    awkward(50).with_columns(**change).write_parquet(tmp_path / "s.parquet")
+    with pytest.raises(MortdbError, match=f"s.parquet: .*{words}"):
+        db.load("spells", tmp_path / "s.parquet", population="p", column={"id": "id"}, **WINDOW)
+    assert db.sql("from audit.files").is_empty()
+
+
+@pytest.mark.slow
+def test_cells_alone_can_be_certified_and_monitored(demo, cli, tmp_path):
+    rows = pl.read_csv(demo / "inputs" / "policies-2020.csv", try_parse_dates=True).unique()
+    rows.filter(~pl.col("policy_id").str.ends_with("B")).write_parquet(tmp_path / "s.parquet")
+    cli(
+        "load",
+        "spells",
+        "s.parquet",
+        "--population",
+        "p",
+        "--start",
+        "2010-01-01",
+        "--end",
+        "2020-12-31",
+        "--segment",
+        "product",
+    )
+    study = study_file(tmp_path / "s.toml", ages=[60, 95], reference="TGHF05")
+    cli("certify", study, "--out", "out")
+    cli("monitor", study, "--year", 2020, "--out", "out")
+    ours, whole = (
+        json.loads((folder / "monitoring-2020.json").read_text(encoding="utf-8"))
+        for folder in (tmp_path / "out", demo / "reports")
+    )
+    assert ours["actual"] == whole["actual"]
+    assert "Only the cells" in (tmp_path / "out" / "certification.html").read_text(encoding="utf-8")
+    cli("verify", "out/certification.json")
+
+
+def test_a_file_read_in_parts_is_read_as_a_whole(db, tmp_path, monkeypatch):
+    # Only the last row shows that days come first, that the comma is decimal, and what a death is.
+    rows = [
+        f"{n % 290};F;0{1 + n % 9}/02/1950;03/04/2015;05/06/2019;S{n % 3}{n % 3}{n % 3};1,{n:03}"
+        for n in range(300)
+    ]
+    rows[7], rows[200] = "x;F;01/01/1950;never;;S000;", "y;F;01/01/1950;01/01/2015;01/01/5009;S000;"
+    file = write(
+        tmp_path / "p.csv",
+        f"{HEADER},amount".replace(",", ";"),
+        *rows,
+        "z;M;25/02/1950;03/04/2015;05/06/2019;death;1,5",
+    )
+
+    def loaded(name):
+        number = db.load("portfolio", file, population=name)["load_id"].item()
+        tables = ("raw.policies", "audit.faults")
+        found = [
+            db.sql(f"from {table} where load_id = ? order by line", [number]).drop(
+                "load_id", "file_id", "name", strict=False
+            )
+            for table in tables
+        ]
+        return [rows.sort(pl.all()).rows() for rows in found], db.sql(
+            "select details, how from meta.loads join meta.files using (load_id) where load_id = ?".replace(
+                "details", "loads.details"
+            ),
+            [number],
+        ).rows()
+
+    whole = loaded("whole")
+    monkeypatch.setattr("mortdb.readers.text.BLOCK_BYTES", 1000)
+    monkeypatch.setattr("mortdb.readers.parts.PART_ROWS", 40)
+    assert loaded("parts") == whole
+    assert db.sql("select min(amount), max(birth_date) from mart.spells").row(0) == (
+        1.01,
+        date(1950, 2, 25),
+    )
+
+
+@pytest.mark.slow
+def test_sql_spills_under_a_memory_limit(tmp_path, monkeypatch):
+    size = 3_000_000
+    lives = pl.select(
+        id=pl.format("POLICY-NUMBER-{}", pl.int_range(size)),
+        sex=pl.lit("F"),
+        birth_date=date(1950, 1, 1),
+        entry_date=date(2019, 1, 1),
+        exit_date=date(2020, 1, 1),
+        status=pl.lit("death"),
+    )
+    lives.write_parquet(tmp_path / "s.parquet")
+    with mortdb.connect(tmp_path / "w.duckdb", memory_limit="150MB") as db:
+        db.load("spells", tmp_path / "s.parquet", population="p", column={"id": "id"})
+        assert db.sql("select deaths, exposure from mart.populations").row(0) == (size, size)
+        db.sql("set max_temp_directory_size = '1MB'")
+        with pytest.raises(MortdbError, match="MORTDB_MEMORY_LIMIT"):
+            db.load("spells", tmp_path / "s.parquet", population="q", column={"id": "id"})
+    monkeypatch.setenv("MORTDB_MEMORY_LIMIT", "a lot")
+    with pytest.raises(MortdbError, match="Write it as 4GB"):
+        mortdb.connect(tmp_path / "w.duckdb")
+
+
+@pytest.mark.spark
+def test_spark_workers_give_duckdbs_cells(db, tmp_path, monkeypatch):
+    try:
+        import pyspark
+    except ImportError:
+        absent("pyspark")
+    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    monkeypatch.setenv("SPARK_HOME", pyspark.__path__[0])
+    monkeypatch.chdir(tmp_path)
+    settings = {
+        "spark.ui.enabled": False,
+        "spark.sql.shuffle.partitions": 4,
+        "spark.sql.warehouse.dir": str(tmp_path / "catalogue"),
+    }
+    session = (
+        pyspark.sql.SparkSession.builder.master("local-cluster[2,1,1024]")
+        .config(map=settings)
+        .getOrCreate()
+    )
+    try:
+        rows = awkward(20_000)
+        rows.write_parquet(tmp_path / "parts", partition_by="Sexe")
+        load_both(db, rows, tmp_path / "parts", spark="default")
+        session.read.parquet(str(tmp_path / "parts")).write.saveAsTable("policies")
+        load_both(db, rows, "policies", spark=session, catalogue=True)
+        assert (
+            len(session.sparkContext._jsc.sc().statusTracker().getExecutorInfos()) == 3
+        )  # With the driver.
+        with pytest.raises(MortdbError, match="Spark could not read absent"):
+            db.load("spells", "absent", population="p", spark=session, catalogue=True)
+    finally:
+        session.stop()
