@@ -37,7 +37,7 @@ _OBSERVED = {
     "end": _text("DATE", "The last day observed."),
     "sex": _SEX,
 }
-_REQUIRED = ("files", "population", "name", "value")
+_REQUIRED = ("files", "population", "name", "covariate")
 _READING = {
     "date_format": _text("FORM", "Such as %d/%m/%Y, if ambiguous."),
     "decimal": Annotated[Literal[".", ","] | None, Option(help="The decimal mark, if ambiguous.")],
@@ -97,7 +97,7 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
             "kind": Annotated[
                 Literal["lx", "qx", "improvement"] | None, Option(help="What its numbers are.")
             ],
-            "columns": Annotated[
+            "years_are": Annotated[
                 Literal["cohort", "year"] | None, Option(help="What a grid's years are.")
             ],
             "per": _text("NUMBER", "Such as 1000, if rates are per thousand.", float),
@@ -148,7 +148,7 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
         "Other daily or weekly measures, such as influenza.",
         {
             "area": _AREA,
-            "value": Annotated[list[str], Option(metavar="HEADER", help="A column to keep.")],
+            "covariate": Annotated[list[str], Option(metavar="HEADER", help="A column to keep.")],
         },
     ),
 }

@@ -21,7 +21,9 @@ Db = Annotated[
 Population = Annotated[str, Option(metavar="NAME", help="The population's name in the warehouse.")]
 Ages = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
 Years = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")]
-Sex = Annotated[str | None, Option(metavar="F|M|U", help="Default: each in turn.")]
+Sex = Annotated[
+    str | None, Option(metavar="F|M|U", help="U is both together. Default: each in turn.")
+]
 Level = Annotated[float, Option(help="The intervals' level.")]
 Seed = Annotated[int, Option(min=0, help="For whatever is random.")]
 Interest = Annotated[float, Option(help="For annuities, such as 0.02.")]

@@ -51,6 +51,7 @@ def temperature(
         list[int] | None, Option("--window", metavar="DAYS", help="To try. Default: 1 to 30.")
     ] = None,
     season: Annotated[bool, Option(help="Model the season apart from the temperature.")] = True,
+    weekday: Annotated[bool, Option(help="Model the day of the week, in daily deaths.")] = True,
     covariates: Annotated[
         list[str] | None, Option("--covariate", metavar="NAME", help="Such as influenza.")
     ] = None,
@@ -102,6 +103,7 @@ def temperature(
         sex,
         windows or list(USUAL_WINDOWS),
         season,
+        weekday,
         covariates or [],
         criterion,
         lag,

@@ -29,7 +29,7 @@ SCHEMAS: dict[str, Schema] = {
         **risks.SCHEMAS["summary"],
         **dict.fromkeys(["cold_risk", "heat_risk", "displaced", "heterogeneity"], pl.Float64),
     },
-    "lags": {
+    "by_lag": {
         **LABELS,
         "cause": pl.String,
         "temperature": pl.Float64,
@@ -45,13 +45,13 @@ _PERCENTILES = np.arange(101)
 @dataclass(frozen=True, repr=False)
 class Lags(Tables):
     """With several areas, the model `pooled` is their mean curve and `shrunk` each one's, drawn
-    towards it. `lags` follows one day at the 1st or the 99th percentile.
+    towards it. `by_lag` follows one day at the 1st or the 99th percentile.
     """
 
     summary: pl.DataFrame
     curve: pl.DataFrame
     attribution: pl.DataFrame
-    lags: pl.DataFrame
+    by_lag: pl.DataFrame
     days: pl.DataFrame
 
 
@@ -200,7 +200,7 @@ class _Reading:
             expected=np.exp(fit.smooth.log_rates),
             relative_risk=np.exp(backward["total"][:, 0]),
         )
-        tables = {"summary": [summary], "curve": curve, "attribution": yearly, "lags": lags}
+        tables = {"summary": [summary], "curve": curve, "attribution": yearly, "by_lag": lags}
         return labelled(tables | {"days": fitted}, SCHEMAS, area=series.area, model="lags")
 
     def pooled(self, fits: list[_Fit]) -> list[dict[str, Any]]:

@@ -10,13 +10,12 @@ from scipy.special import ndtri
 from mortdb.errors import MortdbError
 from mortdb.experience import validation
 from mortdb.experience.cells import AGE_BAND, against, left_out, totals, with_expected, with_ratios
+from mortdb.experience.completeness import short_years
 from mortdb.experience.construction import construct
 from mortdb.experience.graduation import gompertz_table
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import table_error
 from mortdb.experience.valuation import life_figures
-
-_SHORT_YEARS = ("deaths_unrecorded", "deaths_incomplete")
 
 
 @dataclass(frozen=True)
@@ -96,12 +95,7 @@ def _data_checks(
     study: Study, cells: pl.DataFrame, findings: list[dict[str, Any]]
 ) -> list[validation.Check]:
     first, last = study.study.years
-    short = {
-        year
-        for finding in findings
-        if finding["finding"] in _SHORT_YEARS
-        for year in range(max(first, finding["first_year"]), min(last, finding["last_year"]) + 1)
-    }
+    short = {year for year in short_years(findings) if first <= year <= last}
     absent = set(range(first, last + 1)) - set(cells["year"])
     is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
     return [

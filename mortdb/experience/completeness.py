@@ -66,3 +66,13 @@ def years_short_of_deaths(cells: pl.DataFrame) -> list[dict[str, Any]]:
                 }
             )
     return findings
+
+
+def short_years(findings: Iterable[dict[str, Any]]) -> list[int]:
+    """The years that a data report's findings call short of deaths."""
+    return [
+        year
+        for finding in findings
+        if finding["finding"] in ("deaths_unrecorded", "deaths_incomplete")
+        for year in range(finding["first_year"], finding["last_year"] + 1)
+    ]

@@ -7,6 +7,7 @@ from mortdb.arrays import Floats
 
 # Full credibility: within 5% with a probability of 90%, which takes 1,082 deaths.
 _FULL_ERROR = 0.05 / ndtri(0.95)
+FULL_CREDIBILITY = round(_FULL_ERROR**-2)
 
 
 def limited_fluctuation(relative_error: float) -> float:

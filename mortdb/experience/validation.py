@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from mortdb.experience.cells import AGE_BAND, totals
+from mortdb.experience.credibility import FULL_CREDIBILITY
 from mortdb.experience.study import Study
 from mortdb.stats import goodness
 from mortdb.stats.poisson import deviance_residuals, tails
 from mortdb.stats.results import TestResult
 
-FULL_CREDIBILITY = 1082  # (1.645 / 0.05)²: within 5% with a probability of 90%.
 _AGEING = 35  # Below it, rates may well fall with age.
 Check = dict[str, Any]
 

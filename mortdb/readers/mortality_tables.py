@@ -47,14 +47,14 @@ class Hints:
 
     sex: str | None = None
     kind: Kind | None = None
-    columns: Time | None = None
+    years_are: Time | None = None
     per: float | None = None
 
 
 def read_tables(source: Source, name: str, hints: Hints) -> Reading:
     """table_name, kind (rate, select or improvement), sex, cohort, year, duration, age, value."""
     if first_text(source).lstrip().startswith("<"):
-        blocks = read_xtbml(source, hints.sex, hints.columns)
+        blocks = read_xtbml(source, hints.sex, hints.years_are)
     elif any(
         has_columns(source, replace(_LONG, required=["age", key, value]))
         for key in _KEYS
@@ -169,7 +169,7 @@ def _sheet(source: Source, sheet: Sheet, hints: Hints) -> Iterator[Block]:
         if not kind and says(grid.title, "^(nombre|deces|deaths|population|expos)"):
             return  # A grid of counts, beside the rates.
         cells = _cells(source, grid.cells.rename({"year": "time"}), sheet.separator)
-        time = hints.columns or _time(source, sheet, grid.title, cells)
+        time = hints.years_are or _time(source, sheet, grid.title, cells)
         is_reached = says(grid.title, "ageatteint|agereached")
         yield Block(sheet.name, sex(grid.title), cells, kind, time, _per(grid.title), is_reached)
         return
@@ -277,6 +277,6 @@ def _time(source: Source, sheet: Sheet, title: str, cells: pl.DataFrame) -> Time
     if says(title, "annee|year"):
         return "year"
     raise source.error(
-        "The years could be years of birth or calendar years. Say which with --columns cohort or "
-        "--columns year."
+        "The years could be years of birth or calendar years. Say which with --years-are cohort or "
+        "--years-are year."
     )

@@ -112,12 +112,12 @@ def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
     whole = _settle_open_spells(source, whole, settings.end).select(
         "id",
         "sex",
-        "is_death",
-        "amount",
-        "segments",
         birth_date=_BIRTH,
         entry_date=_ENTRY,
         exit_date=_EXIT,
+        is_death=_DEATH,
+        amount=pl.col("amount"),
+        segments=pl.col("segments"),
     )
     yield replace(whole, rows=pl.DataFrame())
     for rows in whole.rows.iter_slices(PART_ROWS):

@@ -3,9 +3,9 @@
 import json
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from mortdb.errors import MortdbError
+from mortdb.experience.completeness import short_years
 from mortdb.experience.monitoring import monitor
 from mortdb.experience.signals import status
 from mortdb.experience.study import Study
@@ -50,7 +50,7 @@ def contents(
     portfolio = studies.portfolio(db, scope.population)
     figures = monitor(study, year, portfolio, tables, certified["error"], national)
     is_whole = data["first_day"] <= f"{year}-01-01" and data["last_day"] >= f"{year}-12-31"
-    is_short = _is_short_of_deaths(data, year) and study.monitoring.reported == 1
+    is_short = year in short_years(data["findings"]) and study.monitoring.reported == 1
     doubts = {"part_year": not is_whole, "short_of_deaths": is_short}
     colour, reasons = status(figures["tests"], [name for name, is_on in doubts.items() if is_on])
     earlier = register.earlier_reports(db, certified, year, last_id)
@@ -112,11 +112,3 @@ def _late_deaths(certified: Report, monitored: list[Report], years: list[Report]
         for row in years
         if row["year"] in then
     ]
-
-
-def _is_short_of_deaths(data: dict[str, Any], year: int) -> bool:
-    return any(
-        finding["first_year"] <= year <= finding["last_year"]
-        for finding in data["findings"]
-        if "first_year" in finding
-    )

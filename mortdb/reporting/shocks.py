@@ -95,15 +95,6 @@ def _series(run: Run, cells: pl.DataFrame, series: str, model: str) -> pl.DataFr
     return kappa
 
 
-def _together(cells: pl.DataFrame) -> pl.DataFrame:
-    """The sexes summed, unless there is only one."""
-    sums = (
-        pl.when(~pl.col(name).has_nulls()).then(pl.sum(name)) for name in ("deaths", "exposure")
-    )
-    summed = cells.group_by("population", "age", "year").agg(*sums)
-    return summed.with_columns(sex=pl.lit(cells["sex"][0] if cells["sex"].n_unique() == 1 else "U"))
-
-
 def _peaks(db: Warehouse, run: Run) -> pl.DataFrame | None:
     """Each year's peak, from the daily deaths where there are any, else from the weekly ones."""
     population, found = run.options["population"], []
@@ -120,7 +111,7 @@ def _all_deaths(deaths: pl.DataFrame) -> pl.DataFrame:
 
 
 def _verdicts(db: Warehouse, run: Run, cells: pl.DataFrame) -> pl.DataFrame:
-    rates = standardised_rates(_together(cells))
+    rates = standardised_rates(queries.sexes_together(cells))
     if (peaks := _peaks(db, run)) is not None:
         run.tables["yearly_peaks"] = peaks
         rates = rates.join(peaks.select("year", "peak_score"), on="year", how="left")

@@ -30,8 +30,8 @@ def draw(charts: Charts, run: Run, outlines: Sequence[Outline]) -> None:
     _climate(charts, run.details)
     if "windows" in tables and tables["windows"]["window_days"].n_unique() > 1:
         _windows(charts, tables["windows"])
-    if "lags" in tables:
-        _lags(charts, tables["lags"])
+    if "by_lag" in tables:
+        _lags(charts, tables["by_lag"])
     if "climate_years" in tables:
         _scenarios(charts, tables, run.details["scenario_area"])
     for title, values in _mapped(tables, run.details["areas"], outlines):

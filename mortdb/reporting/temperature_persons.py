@@ -84,7 +84,7 @@ def fit_persons(db: Warehouse, run: Run, asked: Request) -> tuple[pl.DataFrame, 
             observed,
             **asked.pick("lag", "level", "seed"),
         )
-        run.add("temperature", lags, "summary", "curve", "attribution", "lags")
+        run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
     country = temperatures.daily(db, ["FR"])
     fitted = days.with_columns(base="without_temperature", days=1, **labels)
     return country if country.height else weighted(observed, by_area), fitted

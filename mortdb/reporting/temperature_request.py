@@ -21,6 +21,7 @@ class Request:
     sex: str | None
     windows: list[int]
     season: bool
+    weekday: bool
     covariates: list[str]
     criterion: Any
     lag: int
@@ -32,6 +33,8 @@ class Request:
         return {name: getattr(self, name) for name in names}
 
     def within(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if self.sex == "U" and "sex" in rows and "U" not in rows["sex"]:
+            raise MortdbError("These deaths are fitted for each sex. Leave out --sex U.")
         for option, name in (("years", "year"), ("ages", "age"), ("sex", "sex")):
             if (wanted := getattr(self, option)) is None:
                 continue

@@ -40,7 +40,7 @@ def fit_series(db: Warehouse, run: Run, asked: Request) -> tuple[pl.DataFrame, p
     whole = (deaths, days) if len(names) == 1 else (_summed(deaths), weighted(days, deaths))
     fitting = asked.pick("covariates", "level", "seed")
     response = temperature_response(
-        whole[0], whole[1], **asked.pick("windows", "season", "criterion"), **fitting
+        whole[0], whole[1], **asked.pick("windows", "season", "weekday", "criterion"), **fitting
     )
     run.add(
         "temperature",
@@ -56,7 +56,7 @@ def fit_series(db: Warehouse, run: Run, asked: Request) -> tuple[pl.DataFrame, p
     fitted = [response.days]
     with run.optional("distributed lags"):
         lags = distributed_lags(deaths, days, lag=asked.lag, **fitting)
-        run.add("temperature", lags, "summary", "curve", "attribution", "lags")
+        run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
         fitted.append(lags.days)
     both = pl.concat(fitted).with_columns(base=pl.col("expected") / pl.col("relative_risk"))
     return whole[1], both.with_columns(days=7 if view == "weekly_deaths" else 1)

@@ -132,7 +132,7 @@ def table(
     name: str,
     sex: str | None = None,
     kind: Kind | None = None,
-    columns: Time | None = None,
+    years_are: Time | None = None,
     per: float | None = None,
 ) -> Job:
     def read(source: Source, **hints: Any) -> Any:
@@ -146,7 +146,7 @@ def table(
         checks.check_tables,
         sex=sex,
         kind=kind,
-        columns=columns,
+        years_are=years_are,
         per=per,
     )
 
@@ -218,8 +218,8 @@ def climate(area: str, scenario: str | None = None, model: str | None = None) ->
     return _job("climate", area, read_climate, "climate_days", scenario=scenario, model=model)
 
 
-def covariates(area: str, value: Sequence[str]) -> Job:
-    return _job("covariates", area, read_covariates, "covariates", names=as_list(value))
+def covariates(area: str, covariate: Sequence[str]) -> Job:
+    return _job("covariates", area, read_covariates, "covariates", names=as_list(covariate))
 
 
 _BUILDERS: list[Callable[..., Job]] = [

@@ -52,7 +52,9 @@ def squares(
 ) -> pl.DataFrame:
     source(db, population)
     cells = db.sql("from mart.mortality where population = ? order by sex, age, year", [population])
-    if sex is not None:
+    if sex == "U" and cells["sex"].n_unique() > 1:
+        cells = sexes_together(cells)
+    elif sex is not None:
         require_choice("sex", sex, sorted(set(cells["sex"])))
         cells = cells.filter(sex=sex)
     for name, wanted in (("age", ages), ("year", years)):
@@ -64,6 +66,18 @@ def squares(
             )
         cells = cells.filter(pl.col(name).is_between(*(wanted or (low, high))))
     return cells
+
+
+def sexes_together(cells: pl.DataFrame) -> pl.DataFrame:
+    """The sexes summed as U, unless there is only one."""
+    sums = (
+        pl.when(~pl.col(name).has_nulls()).then(pl.sum(name)) for name in ("deaths", "exposure")
+    )
+    summed = cells.group_by("population", "age", "age_width", "year").agg(*sums).sort("age", "year")
+    return summed.with_columns(
+        sex=pl.lit(cells["sex"][0] if cells["sex"].n_unique() == 1 else "U"),
+        rate=pl.when(pl.col("exposure") > 0).then(pl.col("deaths") / pl.col("exposure")),
+    )
 
 
 def triangles(db: Warehouse, population: str) -> pl.DataFrame:

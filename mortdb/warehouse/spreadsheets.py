@@ -70,8 +70,9 @@ def add_sheet(
     for at, row in enumerate([*[[title]] * top, header]):
         for column, text in enumerate(row):
             sheet.write_string(at, column, text, bold)
+    writers = {str: sheet.write_string, float: sheet.write_number, int: sheet.write_number}
     for at, values in enumerate(rows, top + 1):
         for column, value in enumerate(values):
             # Plain `write` would take "=..." for a formula, and an address for a link.
             if value is not None:
-                (sheet.write_string if isinstance(value, str) else sheet.write)(at, column, value)
+                writers.get(type(value), sheet.write)(at, column, value)

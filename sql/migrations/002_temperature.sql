@@ -64,7 +64,7 @@ create table results.temperature_checks (
     ratio double
 );
 
-create table results.temperature_lags (
+create table results.temperature_by_lag (
     run_id integer not null, population varchar, sex varchar, area varchar, model varchar,
     cause varchar, temperature double, lag integer, relative_risk double, lower double,
     upper double, cumulated_relative_risk double, cumulated_lower double, cumulated_upper double

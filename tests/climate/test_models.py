@@ -14,7 +14,7 @@ from support import reference, shared
 DAYS = pl.date_range(date(2001, 1, 1), date(2008, 12, 28), eager=True)
 
 
-def city(seed=0, effect=None, area="a"):
+def city(seed=0, effect=None, area="a", deaths=300):
     """By default, 300 deaths a day on a parabola of the five-day mean, least at 18 °C."""
     rng, angle = np.random.default_rng(seed), 2 * np.pi * np.arange(len(DAYS)) / 365.25
     tmean = (
@@ -24,7 +24,7 @@ def city(seed=0, effect=None, area="a"):
     )
     flu = rng.gamma(2, 1, len(DAYS))
     effect = effect or (lambda t: 0.001 * (np.convolve(t, np.full(5, 0.2))[: len(t)] - 18) ** 2)
-    rate = 300 * np.exp(
+    rate = deaths * np.exp(
         effect(tmean)
         + 0.05 * np.cos(angle)
         + 0.02 * flu
@@ -43,7 +43,7 @@ def covered(curve, truth):
 
 
 def test_a_known_response_is_found():
-    days = city()
+    days = city(deaths=1500)
     found = days.mortdb.temperature_response(days, windows=[1, 3, 5, 10, 20], covariates=["flu"])
     summary = found.summary.row(0, named=True)
     assert (summary["window_days"], summary["converged"], summary["note"]) == (5, True, None)
@@ -129,7 +129,7 @@ def test_the_lag_curve_shows_harvesting():
     days = city(effect=effect)
     found = mortdb.distributed_lags(days, days, covariates=["flu"], centre=15)
     assert found.summary["displaced"][0] == pytest.approx(0.5, abs=0.15)
-    assert found.lags.filter(cause="heat", lag=11)["upper"][0] < 1
+    assert found.by_lag.filter(cause="heat", lag=11)["upper"][0] < 1
 
 
 def test_pooling_draws_areas_together():

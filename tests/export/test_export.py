@@ -142,7 +142,7 @@ def test_parquet_and_an_old_client_read_the_same_totals(demo, warehouse):
         absent("DuckDB 1.1.3")
     script = (
         "import duckdb, sys, importlib.util; assert duckdb.__version__ == '1.1.3' and not importlib.util.find_spec('mortdb');"
-        "print(list(duckdb.connect('mortdb-bi.duckdb', read_only=True).sql(sys.argv[1]).fetchone()))"
+        "db = duckdb.connect('mortdb-bi.duckdb', read_only=True); print(list(db.sql(sys.argv[1]).fetchone()))"
     )
 
     def old(query):

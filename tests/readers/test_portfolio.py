@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -34,9 +35,9 @@ Total;;;;;;19 250,50
 
 
 def read(path, end=date(2021, 12, 31), death_statuses=(), columns=None, **source):
-    reading = read_portfolio(
-        Source(path, **source), Settings(columns or {}, death_statuses, end=end)
-    )
+    settings = Settings(columns or {}, death_statuses, end=end)
+    parts = list(read_portfolio(Source(path, **source), settings))
+    reading = replace(parts[-1], faults=pl.concat(part.faults for part in parts))
     return reading.rows.drop("line", "segments").rows()
 
 

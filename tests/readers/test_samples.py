@@ -226,7 +226,7 @@ def test_climate_paths(db):
 
 def test_influenza_weeks_become_days(db):
     file = "daily/sentinelles_grippe_weekly.csv"
-    db.load("covariates", sample(file), area="fr", value="inc100")
+    db.load("covariates", sample(file), area="fr", covariate="inc100")
     assert db.sql("from mart.daily_covariates")["value"].sum() / 7 == total(rows_of(file), "inc100")
 
 

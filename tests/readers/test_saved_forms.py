@@ -175,7 +175,7 @@ def test_grids_either_way_round_with_totals(db, tmp_path):
         ("counts", ["age,year,deaths", "60,2020,1"], "--sex"),
         ("counts", ["Femmes", "age,2019,2020", "60,1,2", "61,1,2"], "--measure"),
         ("counts", ["sex;age;year;exposure", "F;60;2020;1,250"], "--decimal"),
-        ("table", ["qx femmes", "age,2019,2020", "60,.1,.2", "61,.1,.2"], "--columns"),
+        ("table", ["qx femmes", "age,2019,2020", "60,.1,.2", "61,.1,.2"], "--years-are"),
         ("table", ["sex,age,qx", "F,60,5", "F,61,7"], "--per"),
         ("table", ["sex,age,qx", "F,60,.5", "F,62,.7"], "every single age"),
         ("table", ["sex,age,qx", "F,,.5", "F,1,.7"], "single age"),
