@@ -63,6 +63,10 @@ def temperature(
     ] = 21,
     first_day: FirstDay = None,
     last_day: LastDay = None,
+    scenario_areas: Annotated[
+        list[str] | None,
+        Option("--scenario-area", metavar="NAME", help="Also run and store its scenarios."),
+    ] = None,
     tables: Tables = None,
     people: Annotated[
         str | None, Option(metavar="NAME", help="A projected population, for future deaths.")
@@ -112,7 +116,9 @@ def temperature(
         seed,
     )
     reference = span(reference_years, "--reference-years")
-    outlook = Outlook(by_sex(tables), people, from_year, reference, extrapolation)
+    outlook = Outlook(
+        scenario_areas or [], by_sex(tables), people, from_year, reference, extrapolation
+    )
     with working_on(db) as warehouse:
         run = run_temperature(warehouse, asked, outlook, outlines, out)
     summary = run.tables["temperature_summary"]

@@ -152,7 +152,9 @@ def _fit(
     crossed = _crossed(series, shape.columns(series.weather.measures["tmean"]), weights)
     years = max(round(rows.height * series.step / 365.25), 1)
     # The days that only serve as lags count towards the placing of the knots.
-    time_knots = np.quantile(np.r_[span[:lag], day], np.linspace(0, 1, time_freedom * years + 1))
+    time_knots = np.quantile(
+        np.r_[span[: lag : series.step], day], np.linspace(0, 1, time_freedom * years + 1)
+    )
     data = {"row": np.arange(rows.height), "day": day.astype(float)}
     data |= {f"covariate {name}": rows[name].to_numpy() for name in covariates}
     terms: dict[str, Term] = {name: {name: line()} for name in data if name.startswith("covariate")}

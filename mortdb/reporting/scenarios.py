@@ -1,7 +1,9 @@
 """The scenarios of `mortdb temperature`: each climate path, through the fitted curve."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,7 +11,7 @@ import polars as pl
 from mortdb.climate.bias import correct_climate
 from mortdb.climate.factors import climate_factors
 from mortdb.climate.scenarios import climate_deaths, climate_life, climate_rates
-from mortdb.errors import MortdbError, listing
+from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
 from mortdb.warehouse import queries, temperatures
@@ -17,9 +19,12 @@ from mortdb.warehouse.database import Warehouse
 from mortdb.warehouse.database import run as run_script
 from mortdb.warehouse.results import store_table
 
+_IS_MAIN = pl.col("model").is_in(["trailing mean", "surface"])
+
 
 @dataclass(frozen=True)
 class Outlook:
+    scenario_areas: list[str]
     tables: dict[str, str]
     people: str | None
     from_year: int | None
@@ -28,83 +33,88 @@ class Outlook:
 
 
 def add_scenarios(
-    db: Warehouse, run: Run, outlook: Outlook, whole: pl.DataFrame, national: str
+    db: Warehouse, run: Run, outlook: Outlook, national: str
 ) -> Callable[[], None] | None:
     """Add the scenarios' tables to the run. The function returned stores the stressed tables."""
-    loaded = db.sql("select distinct name from staging.loads where kind = 'climate' order by 1")[
-        "name"
-    ]
-    known, home = set(temperatures.areas(db)), whole["area"][0]
-    if absent := [area for area in loaded if area not in known]:
-        run.details["skipped"].append(f"scenarios: no observed temperatures for {listing(absent)}.")
-    areas = [area for area in loaded if area in known]
+    home, areas = run.details["area"], _areas(db, run, outlook)
     if not areas:
-        if outlook.tables or outlook.people:
-            raise MortdbError(
-                "--table and --people need a climate path for an area that has temperatures. Load "
-                "one with 'mortdb load climate FILE --area NAME'."
-            )
         return None
     rates, base = _base(db, run, outlook, national)
-    people = _people(db, run, outlook.people, home if home in areas or len(areas) > 1 else areas[0])
-    curve = run.tables["temperature_curve"].filter(
-        pl.col("model").is_in(["trailing mean", "surface"])
-    )
+    people = _people(db, run, outlook.people, home)
+    curve = run.tables["temperature_curve"].filter(_IS_MAIN)
     first = outlook.from_year or run.details["span"][1].year + 1
-    parts: dict[str, list[pl.DataFrame]] = {}
-    stressed, done = [], []
+    rule: dict[str, Any] = {
+        "reference_years": outlook.reference_years,
+        "extrapolation": outlook.extrapolation,
+    }
+    parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for area in areas:
         announce(f"Running the scenarios of {area}")
         observed = temperatures.daily(db, [area])
         paths = db.sql("from mart.climate_paths where area = ? order by all", [area])
-        try:
+        with run.optional("scenarios"):
             corrected = correct_climate(paths, observed)
-        except MortdbError as error:
-            run.details["skipped"].append(f"scenarios: {error}")
-            continue
-        factors = climate_factors(
-            curve,
-            corrected,
-            observed,
-            reference_years=outlook.reference_years,
-            extrapolation=outlook.extrapolation,
-        ).filter(pl.col("year") >= first)
-        if factors.is_empty():
-            raise MortdbError(f"The paths of {area} end before {first}. Lower --from-year.")
-        found = {"climate_years": _years(db, corrected, factors)}
-        if rates is not None:
-            found["climate_life"] = climate_life(factors, rates)
-            if people is not None:
-                found["climate_deaths"] = climate_deaths(factors, rates, people)
-            if area == home or home not in areas:
-                start = factors.select(pl.min("year")).item()
-                stressed += climate_rates(factors, rates, start).partition_by("scenario", "model")
-        for name, rows in found.items():
-            parts.setdefault(name, []).append(rows)
-        done.append(area)
-    if not done:
-        return None
-    run.tables |= {name: pl.concat(rows) for name, rows in parts.items()}
-    run.inputs += [temperatures.climate_source(db, done)]
-    if others := [area for area in done if area != home and run.options["deaths"] != "deceased"]:
-        run.inputs.append(temperatures.source(db, others))
-    run.details |= {"base": base, "scenario_area": home if home in done else done[0]}
-    run.details["outlook"] = _outlook(
-        run.tables, done if len(done) <= 6 else [run.details["scenario_area"]]
-    )
-
-    def store() -> None:
-        labels = [rows.select("area", "scenario", "model").row(0) for rows in stressed]
-        for rows, (area, scenario, model) in zip(stressed, labels, strict=True):
-            is_alone = sum(label[:2] == (area, scenario) for label in labels) == 1
-            name = "_".join([area, scenario, *[model] * (not is_alone), f"run{run.run_id}"])
-            text = (
-                f"{base} under the climate path {scenario} {model or ''}".strip() + f" for {area}"
+            factors = climate_factors(curve, corrected, observed, **rule).filter(
+                pl.col("year") >= first
             )
-            store_table(db, name, rows, "climate", text, run.simulated)
-            run.details["tables"].append(name)
+            if factors.is_empty():
+                raise MortdbError(f"The paths of {area} end before {first}. Lower --from-year.")
+            parts["climate_years"].append(_years(db, corrected, factors))
+            if rates is None:
+                continue
+            parts["climate_life"].append(climate_life(factors, rates))
+            if people is not None and area in people["area"]:
+                parts["climate_deaths"].append(
+                    climate_deaths(factors, rates, people.filter(area=area))
+                )
+            if area in (home, *outlook.scenario_areas):
+                start = factors.select(pl.min("year")).item()
+                parts["rates"] += climate_rates(factors, rates, start).partition_by(
+                    "scenario", "model"
+                )
+    stressed = parts.pop("rates", [])
+    run.tables |= {name: pl.concat(rows) for name, rows in parts.items() if rows}
+    if "climate_years" not in run.tables:
+        return None
+    done = run.tables["climate_years"]["area"].unique(maintain_order=True).to_list()
+    run.inputs.append(temperatures.climate_source(db, done))
+    run.inputs += [temperatures.source(db, [area]) for area in outlook.scenario_areas]
+    shown = next(area for area in (home, *outlook.scenario_areas, *done) if area in done)
+    run.details |= {"base": base, "scenario_area": shown}
+    run.details["outlook"] = _outlook(run.tables, done if len(done) <= 6 else [shown])
+    return partial(_store, db, run, stressed, base)
 
-    return store
+
+def _areas(db: Warehouse, run: Run, outlook: Outlook) -> list[str]:
+    """Those that the curve was fitted on and that have a path, and any others asked for."""
+    loaded = db.sql("select distinct name from staging.loads where kind = 'climate'")["name"]
+    for area in outlook.scenario_areas:
+        require_choice("area with a climate path", area, sorted(loaded))
+        require_choice("area with observed temperatures", area, temperatures.areas(db))
+    fitted = {run.details["area"], *run.tables["temperature_checks"].filter(cut="area")["value"]}
+    fitted |= set(run.tables["temperature_summary"]["area"].drop_nulls())
+    areas = sorted(set(loaded) & {*fitted, *outlook.scenario_areas})
+    remedy = (
+        f"Load a climate path for {run.details['area']}, or name another area with --scenario-area."
+    )
+    if not areas and (outlook.tables or outlook.people):
+        raise MortdbError(f"--table and --people need a scenario. {remedy}")
+    if not areas and len(loaded):
+        run.details["skipped"].append(f"scenarios: {remedy}")
+    if areas and not run.tables["temperature_summary"].filter(_IS_MAIN)["converged"].all():
+        run.details["skipped"].append("scenarios: the curve's fit did not converge.")
+        return []
+    return areas
+
+
+def _store(db: Warehouse, run: Run, stressed: list[pl.DataFrame], base: str) -> None:
+    labels = [rows.select("area", "scenario", "model").row(0) for rows in stressed]
+    for rows, (area, scenario, model) in zip(stressed, labels, strict=True):
+        is_alone = sum(label[:2] == (area, scenario) for label in labels) == 1
+        name = "_".join([area, scenario, *[model] * (not is_alone), f"run{run.run_id}"])
+        text = f"{base} under the climate path {scenario} {model or ''}".strip() + f" for {area}"
+        store_table(db, name, rows, "climate", text, run.simulated)
+        run.details["tables"].append(name)
 
 
 def _base(

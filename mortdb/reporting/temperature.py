@@ -40,7 +40,7 @@ def run_temperature(
     _heat_waves(db, run, area, days, asked.period)
     means = "select area, avg(tmean) as tmean from staging.area_days group by area order by area"
     run.details["areas"] = db.sql(means).rows() if shapes else []
-    store_tables = add_scenarios(db, run, outlook, area, asked.national or asked.population)
+    store_tables = add_scenarios(db, run, outlook, asked.national or asked.population)
     save(db, run, folder, partial(temperature_charts.draw, outlines=shapes), store_tables)
     return run
 

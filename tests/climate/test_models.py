@@ -68,7 +68,10 @@ def test_a_known_response_is_found():
         summary["cold_share"] * summary["deaths"]
     )
     assert found.validation["change"][1] < -0.1
-    assert found.checks.group_by("cut").sum()["deaths"].to_list() == [summary["deaths"]] * 4
+    assert (
+        found.checks.group_by("cut").agg(pl.sum("deaths"))["deaths"].to_list()
+        == [summary["deaths"]] * 4
+    )
 
 
 def test_without_an_effect_temperature_adds_nothing():
@@ -95,6 +98,7 @@ def test_weeks_by_age_give_each_ages_daily_curve():
             > 0.9
         )
     assert found.validation["test_deviance"].is_sorted(descending=True)
+    assert mortdb.distributed_lags(group(90), city()).summary["converged"].item()
 
 
 @pytest.mark.parametrize(
@@ -177,7 +181,7 @@ def test_sql_gives_what_polars_gives(db):
         assert_frame_equal(db.sql(f"from {call}", d=days).drop("population", "sex"), frame)
 
 
-def test_the_surface_and_its_comparison():
+def test_the_surface_and_its_comparison(db):
     rng = np.random.default_rng(0)
     x, t, T = (
         g.ravel()
@@ -199,12 +203,17 @@ def test_the_surface_and_its_comparison():
     found = mortdb.temperature_surface(cells)
     assert covered(found.curve.filter(age=85), lambda T: 0.0009 * (T - 20) ** 2) > 0.9
     assert found.summary["optimum"][0] == pytest.approx(20, abs=0.5)
+    assert_frame_equal(
+        db.sql("from temperature_surface_life('c')", c=cells).drop("population", "sex"), found.life
+    )
     truth = np.exp(-np.cumsum(np.r_[0, rate[(t == 2013) & (T == 0)]]))
     assert found.life.filter(degree=0)["life_expectancy"].item() == pytest.approx(
         np.trapezoid(truth), abs=0.1
     )
     errors = dict(
-        mortdb.compare_surfaces(cells, test_years=3).select("model", "test_deviance").rows()
+        db.sql(
+            "select model, test_deviance from compare_surfaces('c', test_years := 3)", c=cells
+        ).rows()
     )
     assert errors["surface"] < 0.5 * min(errors[name] for name in ("lc", "apc", "trend", "smooth"))
 

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from support import ROOT, write
+from support import ROOT, shared, write
 
 
 def squares(path, codes):
@@ -118,3 +118,41 @@ def test_what_is_missing_is_named(cli, tmp_path):
         (["--outlines", squares(tmp_path / "o.json", ["z"])], "one of the areas a, b"),
     ]:
         assert words in cli("temperature", "--population", "p", *options, code=1).err
+
+
+@pytest.mark.slow
+def test_real_scenarios_by_area(cli, query):
+    weather, climate = shared("data/weather"), shared("data/climate")
+    cli("load", "temperatures", weather / "temperature-quotidienne-regionale.csv")
+    cli("load", "daily-deaths", shared("data/daily/T79JDEC.csv"), "--population", "france")
+    cli(
+        "load",
+        "population",
+        shared("data/insee/donnees_pyramide_proj_2022.csv"),
+        "--population",
+        "insee",
+    )
+    cli("load", "climate", *climate.glob("T_Nantes*"), "--area", "R52")
+    command = ["temperature", "--population", "france", "--area", "R11", "--window", 5]
+    assert "--scenario-area" in cli(*command).out
+    cli("load", "climate", *climate.glob("france_*"), "--area", "R11")
+    cli(
+        *command,
+        "--scenario-area",
+        "R52",
+        "--table",
+        "F=TGF05",
+        "--table",
+        "M=TGH05",
+        "--people",
+        "insee",
+    )
+    late = "select scenario, avg(wave_days), avg(period_change) from results.climate_years join results.climate_life using (area, scenario, year) where area = 'R52' and year > 2080 group by 1 order by 1"
+    (_, mild_days, mild_loss), (_, hot_days, hot_loss) = query(late)
+    assert (hot_days > mild_days, hot_loss < mild_loss < 0) == (True, True)
+    assert query("select area, min(year), max(year) from results.climate_deaths group by 1") == [
+        ("R11", 2022, 2070)
+    ]
+    assert query("select table_name from mart.tables where kind = 'climate' order by 1") == [
+        (f"{name}_run2",) for name in ("R11_rcp85", "R52_rcp45", "R52_rcp85")
+    ]

@@ -221,8 +221,9 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
     stored = db.sql(
         "select table_name from duckdb_tables() where schema_name = 'results'"
     ).to_series()
-    # Harvesting is slow, and its own tests reach it from SQL and store it.
-    for name in (name for name in FUNCTIONS if not name.startswith("harvesting")):
+    # These are slow, and their own tests reach them from SQL and store them.
+    apart = ("harvesting", "temperature", "distributed_lags", "climate", "correct", "compare_surf")
+    for name in (name for name in FUNCTIONS if not name.startswith(apart)):
         rows = db.sql(f"from {name}({calls.get(name, repr('cells'))})", **inputs)
         assert rows.height, name
         if name in stored:

@@ -60,7 +60,7 @@ KINDS = {
         lambda r, n: [day(n), number(r, -10, 30)],
     ),
     "covariates": (
-        {"area": "a", "value": ["flu"]},
+        {"area": "a", "covariate": ["flu"]},
         ["date flu", "Date flu"],
         lambda r, n: [day(n), number(r, 0, 5000)],
     ),

@@ -81,7 +81,7 @@ def test_a_shock_and_its_rebound_are_recovered():
         -(following["excess_deaths"] + following["natural_deficit"]) / shock["excess_deaths"]
     )
     young, _, old = result.all_ages.filter(year=2005)["excess_deaths"]
-    assert young == 100
+    assert young == pytest.approx(100, rel=1e-12)
     assert old == pytest.approx(
         cells.filter(pl.col("age") > 83, year=2005)["deaths"].sum() / 11, rel=0.3
     )

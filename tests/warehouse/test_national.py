@@ -117,7 +117,7 @@ def test_stations(cli, query, tmp_path):
     cli("load", "temperatures", new, old)
     assert query("select area, date, tmean from mart.daily_temperatures order by all") == [
         ("01", "2003-08-11", 0.5),
-        ("75", "2003-08-11", 25),
+        ("75", "2003-08-11", 24),  # Too short a record to align the second station.
         ("75", "2003-08-12", 25),
         ("75", "2003-08-13", 2),
     ]
