@@ -49,4 +49,6 @@ def _text(source: Source) -> str:
 
 def _rings(geometry: dict[str, Any]) -> list[Floats]:
     shapes = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}
-    return [np.asarray_chkfinite(polygon[0], float)[:, [0, 1]] for polygon in shapes[geometry["type"]]]
+    return [
+        np.asarray_chkfinite(polygon[0], float)[:, [0, 1]] for polygon in shapes[geometry["type"]]
+    ]

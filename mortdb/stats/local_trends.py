@@ -51,6 +51,9 @@ class LocalTrends:
 
     def _covariance(self, first: int = 0) -> Floats:
         both = np.einsum("cij,cst->isjt", self.covariances[first:], self._kernels[first:])
+        # The first level is free, so giving it a variance changes no result. Without one, the first
+        # year can have next to none, and inverting the covariance loses every digit there.
+        both += np.diag(np.einsum("cii->i", self.covariances))[:, None, :, None]
         return both.reshape(self.y.size, self.y.size)
 
     @cached_property
