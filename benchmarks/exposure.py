@@ -1,6 +1,7 @@
 """Exposure on simulated lives: against actxps and popEpi, and from a million lives to 100 million.
 
 ACTXPS_PYTHON names a Python that has actxps, if this one has not. It needs 4 GB of free disk.
+--all adds a tenfold size to each load, and needs 20 GB of disk and 16 GB of memory.
 """
 
 import os
@@ -87,8 +88,12 @@ def against_peers(folder: Path) -> list[list[str]]:
 def from_file(kind: str, suffix: str, size: int) -> list[str]:
     """A fresh process and a new warehouse, from start to exit."""
     with TemporaryDirectory() as folder:
-        simulate(Path(folder, f"lives.{suffix}"), size)
-        command = f"-m mortdb load {kind} lives.{suffix} --population p --simulated --db p.duckdb"
+        first = Path(folder, f"0.{suffix}")
+        simulate(first, min(size, 10**8))
+        for number in range(1, size // 10**8):  # A billion is ten times the same file.
+            first.with_stem(str(number)).hardlink_to(first)
+        files = " ".join(file.name for file in Path(folder).iterdir())
+        command = f"-m mortdb load {kind} {files} --population p --simulated --db p.duckdb"
         seconds, memory = measure(folder, *command.split())
     each = f"{1e6 * seconds / size:.2f} s"
     return [f"`load {kind}`, {suffix}", f"{size:,}", f"{seconds:.1f} s", each, f"{memory:.1f} GB"]
@@ -96,11 +101,12 @@ def from_file(kind: str, suffix: str, size: int) -> list[str]:
 
 if __name__ == "__main__":
     show_machine()
-    sizes = [10**6, 10**7, 10**8]
-    loads = [("portfolio", "csv", size) for size in sizes[: 2 + ("--all" in sys.argv)]]
+    more = "--all" in sys.argv
+    loads = [("portfolio", "csv", 10**n) for n in range(6, 8 + more)]
+    loads += [("spells", "parquet", 10**n) for n in range(6, 9 + more)]
     show(
         ["From file to triangles", "Lives", "Time", "For each million", "Peak memory"],
-        (from_file(*load) for load in loads + [("spells", "parquet", size) for size in sizes]),
+        (from_file(*load) for load in loads),
     )
     with TemporaryDirectory() as scratch:
         header = ["A million lives", "Time", "Against mortdb", "Deaths", "Person-years"]

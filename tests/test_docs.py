@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from mortdb.experience.study import parse_study
+from mortdb.experience.study import Study, parse_study
 
 from support import ROOT, shared
 
@@ -38,6 +38,17 @@ def test_examples_and_links(page, demo, cli, tmp_path):
                 else:
                     assert program == "make", line
                     assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+
+
+def test_the_reference_is_current_and_the_study_file_has_every_key(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs" / "reference")
+    import generate
+
+    for file, text in generate.pages().items():
+        assert file.read_text(encoding="utf-8") == text, "run docs/reference/generate.py"
+    shown = (generate.HERE / "study.md").read_text(encoding="utf-8")
+    keys = {key for part in Study.model_fields.values() for key in part.annotation.model_fields}
+    assert keys == set(re.findall(r"(?m)^(?:# )?(\w+) =", shown))
 
 
 @pytest.mark.slow

@@ -65,7 +65,7 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
     "spells": (
-        "Clean Parquet spells of any size, here or on Spark. Only cells are stored.",
+        "Clean Parquet spells of any size, here or on Spark. It stores only cells.",
         {
             "population": Population,
             "column": _column("sex, birth_date, entry_date, exit_date, status, or id to check it"),

@@ -32,11 +32,15 @@ stretches as (
     group by all
 ),
 
+-- The rows wanted come first, or the planner may pair every station with every other.
+wanted as materialized (
+    select * from stretches join (select id, other from neighbours) using (id)
+),
+
 monthly as (
     select
         a.id, other, a.month, sum(a.total - b.total) as gaps, sum(bit_count(a.which_days)) as days
-    from stretches as a
-    join neighbours using (id)
+    from wanted as a
     join stretches as b
         on b.id = other and b.year = a.year and b.month = a.month and b.stretch = a.stretch
         and b.which_days = a.which_days

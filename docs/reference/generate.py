@@ -1,0 +1,141 @@
+"""Writes the reference pages of this folder from the product itself."""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from typer import Context
+from typer.main import get_command
+
+import mortdb
+from mortdb.cli import app
+from mortdb.resources import resource, resource_text
+from mortdb.warehouse.catalogue import FUNCTIONS
+from mortdb.warehouse.database import Warehouse, run
+
+HERE = Path(__file__).parent
+
+
+def table(header: str, rows: list[tuple[str, ...]]) -> str:
+    lines = [header.split("|"), ["---"] * (header.count("|") + 1), *rows]
+    return "\n".join("| " + " | ".join(c.replace("|", "\\|") for c in row) + " |" for row in lines)
+
+
+def options(command: Any, parameters: list[Any]) -> str:
+    def row(p: Any) -> tuple[str, str]:
+        shown, text = p.get_help_record(Context(command))
+        return f"`{shown}`", " ".join([*text.split(), *["Can be repeated."] * p.multiple])
+
+    return table("Option|Meaning", [row(p) for p in parameters if p.name != "db"])
+
+
+def commands(_: Warehouse) -> Iterator[str]:
+    yield "# Commands"
+    yield (
+        "Every command that uses a warehouse takes `--db PATH`, after its name. It exits with 0 "
+        "when done, 1 after an error, 2 for a wrong option, and 3 for a result that `--fail-on` or "
+        "`verify` flags."
+    )
+    for name, command in get_command(app).commands.items():  # type: ignore[attr-defined]
+        yield f"## `mortdb {name}`\n\n{command.help}"
+        kinds = getattr(command, "commands", {})
+        names = [
+            {(p.name, p.help) for p in kind.params}
+            for kind in kinds.values()
+            if kind.name != "spells"
+        ]
+        common = set.intersection(*names) if names else set()
+        own = (
+            [p for p in next(iter(kinds.values())).params if (p.name, p.help) in common]
+            if kinds
+            else command.params
+        )
+        if any(p.name != "db" for p in own):
+            yield options(command, own)
+        for word, kind in kinds.items():
+            yield f"### `{name} {word}`\n\n{kind.help}"
+            yield options(kind, [p for p in kind.params if (p.name, p.help) not in common])
+
+
+def functions(_: Warehouse) -> Iterator[str]:
+    yield "# Functions and macros"
+    yield (
+        "`mortdb.f(frame, ...)` is also `frame.mortdb.f(...)`. In SQL it is a table macro of the "
+        "same options, which takes the names of relations for its frames, and has no `by`: it "
+        "works "
+        "per population and sex. A result of several tables has a macro for each."
+    )
+    for name in sorted(n for n in mortdb.__all__ if n[0].islower()):
+        function = getattr(mortdb, name)
+        parameters = [
+            p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+        ]
+        yield f"## `{name}`\n\n`{name}{inspect.Signature(parameters)}`"
+        yield str(inspect.getdoc(function))
+        if macros := [f"`{key}`" for key, entry in FUNCTIONS.items() if entry.steps[0] is function]:
+            yield f"In SQL: {', '.join(macros)}."
+    yield "# Macros in plain SQL"
+    for file in sorted(resource("sql/macros").glob("[!_]*.sql")):
+        comment, _, rest = file.read_text(encoding="utf-8").partition("create or replace macro ")
+        text = "\n".join(line[3:] for line in comment.splitlines())
+        yield f"## `{file.stem}`\n\n`{rest.partition(' as table')[0]}`\n\n{text}"
+
+
+def relations(db: Warehouse) -> Iterator[str]:
+    yield "# Relations"
+    yield (
+        "A table of `results` has the columns of the [function](functions.md) that fills it, and "
+        "the `run_id` of `mart.runs`. The schema `bi` has its own [dictionary](dictionary.md)."
+    )
+    columns = run(db, "export/columns")
+    for schema in ("mart", "audit", "results"):
+        found = (
+            columns.filter(schema_name=schema)
+            .group_by("relation", "description", maintain_order=True)
+            .agg("column_name")
+        )
+        rows = [(f"`{name}`", text, ", ".join(names)) for name, text, names in found.rows()]
+        yield f"## `{schema}`"
+        yield (
+            table("Table|Columns", [row[::2] for row in rows])
+            if schema == "results"
+            else table("View|Rows|Columns", rows)
+        )
+
+
+def dictionary(db: Warehouse) -> Iterator[str]:
+    yield "# Data dictionary\n\nThe star schema, as [exported](../bi.md)."
+    entries = db.sql(
+        "from bi.dictionary order by table_name not like 'fact%', table_name, position"
+    )
+    for (name, text), rows in entries.group_by(
+        "table_name", "table_description", maintain_order=True
+    ):
+        cells = rows.select("column_name", "data_type", "column_description").rows()
+        yield f"## `{name}`\n\n{text}"
+        yield table(
+            "Column|Type|Meaning", [(f"`{c}`", kind.lower(), meaning) for c, kind, meaning in cells]
+        )
+
+
+def study(_: Warehouse) -> Iterator[str]:
+    yield "# The study file\n\n`mortdb init` writes this one, which has every key."
+    yield f"```toml\n{resource_text('data/studies/template.toml')}```"
+
+
+def pages() -> dict[Path, str]:
+    with TemporaryDirectory() as folder, mortdb.connect(Path(folder, "empty.duckdb")) as db:
+        return {
+            HERE / f"{page.__name__}.md": "\n\n".join(
+                ["<!-- Written by generate.py. -->", *page(db)]
+            )
+            + "\n"
+            for page in (commands, functions, relations, dictionary, study)
+        }
+
+
+if __name__ == "__main__":
+    for file, text in pages().items():
+        file.write_text(text, encoding="utf-8", newline="\n")
