@@ -26,6 +26,7 @@ def table(header: str, rows: list[tuple[str, ...]]) -> str:
 def options(command: Any, parameters: list[Any]) -> str:
     def row(p: Any) -> tuple[str, str]:
         shown, text = p.get_help_record(Context(command))
+        shown = p.metavar + "..." * (p.nargs != 1) if p.param_type_name == "argument" else shown
         return f"`{shown}`", " ".join([*text.split(), *["Can be repeated."] * p.multiple])
 
     return table("Option|Meaning", [row(p) for p in parameters if p.name != "db"])
@@ -55,7 +56,9 @@ def commands(_: Warehouse) -> Iterator[str]:
         if any(p.name != "db" for p in own):
             yield options(command, own)
         for word, kind in kinds.items():
-            yield f"### `{name} {word}`\n\n{kind.help}"
+            lacks = sorted(key for key, _ in common - {(p.name, p.help) for p in kind.params})
+            flags = ", ".join(f"`--{key.replace('_', '-')}`" for key in lacks)
+            yield f"### `{name} {word}`\n\n{kind.help}" + f" It has no {flags}." * bool(lacks)
             yield options(kind, [p for p in kind.params if (p.name, p.help) not in common])
 
 
@@ -64,8 +67,7 @@ def functions(_: Warehouse) -> Iterator[str]:
     yield (
         "`mortdb.f(frame, ...)` is also `frame.mortdb.f(...)`. In SQL it is a table macro of the "
         "same options, which takes the names of relations for its frames, and has no `by`: it "
-        "works "
-        "per population and sex. A result of several tables has a macro for each."
+        "works per population and sex. A result of several tables has a macro for each."
     )
     for name in sorted(n for n in mortdb.__all__ if n[0].islower()):
         function = getattr(mortdb, name)

@@ -35,7 +35,7 @@ export bi
 @app.command()
 def demo(
     context: Context,
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to work.")] = Path("mortdb-demo"),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to work.")] = Path("mortdb-demo"),
 ) -> None:
     """Run the whole job on simulated data. Start here."""
     from mortdb.demo import write_inputs

@@ -195,7 +195,7 @@ def _add_command(kind: str, text: str, own: dict[str, Any]) -> None:
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
         )
 
-    files = {"files": Annotated[list[str], Argument(metavar="FILE...", help="One or more files.")]}
+    files = {"files": Annotated[list[str], Argument(metavar="FILE", help="One or more files.")]}
     command.__annotations__ = files | own | ({} if kind == "spells" else _READING) | _SHARED
     parameters = [parameter(*pair) for pair in command.__annotations__.items()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -30,7 +30,7 @@ Models = Annotated[
         help="lc (the default), cbd, apc, rh, m7, plat... Several are compared.",
     ),
 ]
-Clip = Annotated[int, Option(min=0, help="Cohorts given no weight at each end.")]
+Clip = Annotated[int, Option(min=0, metavar="N", help="Cohorts given no weight at each end.")]
 Link = Annotated[Literal["log", "logit"] | None, Option(help="Default: the model's usual one.")]
 Loss = Annotated[Literal["poisson", "least_squares"] | None, Option(help="Default: poisson.")]
 Volatility = Annotated[
@@ -44,7 +44,7 @@ Backtest = Annotated[
         help="Years to predict out of sample. Default: 10 for several models.",
     ),
 ]
-Origins = Annotated[int, Option(min=1, help="The number of backtests.")]
+Origins = Annotated[int, Option(min=1, metavar="N", help="The number of backtests.")]
 Method = Literal["random_walk", "arima", "trend", "line", "segmented"]
 
 
@@ -85,7 +85,7 @@ def project(
     link: Link = None,
     loss: Loss = None,
     volatility: Volatility = None,
-    horizon: Annotated[int, Option(help="Years ahead.")] = 30,
+    horizon: Annotated[int, Option(metavar="YEARS", help="How far ahead.")] = 30,
     period: Annotated[Method | None, Option(help="Default: random_walk; line for frailty.")] = None,
     cohort: Annotated[Method, Option(help="How the cohort effect goes on.")] = "arima",
     drift_years: Annotated[
@@ -98,8 +98,8 @@ def project(
         Literal["none", "normal", "bootstrap"] | None,
         Option(help="Default: normal where sound, else bootstrap."),
     ] = None,
-    draws: Annotated[int, Option(help="Sets of parameters.")] = 200,
-    paths: Annotated[int, Option(help="Futures for each set.")] = 20,
+    draws: Annotated[int, Option(metavar="N", help="Sets of parameters.")] = 200,
+    paths: Annotated[int, Option(metavar="N", help="Futures for each set.")] = 20,
     closure: Annotated[
         str, Option(metavar="NAME", help="kannisto, coale_kisker, denuit_goderniaux or frozen.")
     ] = "kannisto",

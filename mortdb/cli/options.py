@@ -24,9 +24,9 @@ Years = Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: all.")
 Sex = Annotated[
     str | None, Option(metavar="F|M|U", help="U is both together. Default: each in turn.")
 ]
-Level = Annotated[float, Option(help="The intervals' level.")]
-Seed = Annotated[int, Option(min=0, help="For whatever is random.")]
-Interest = Annotated[float, Option(help="For annuities, such as 0.02.")]
+Level = Annotated[float, Option(metavar="SHARE", help="The intervals' level.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="For whatever is random.")]
+Interest = Annotated[float, Option(metavar="RATE", help="For annuities, such as 0.02.")]
 FirstDay = Annotated[
     str | None, Option(metavar="DATE", help="Of a peak of deaths. Default: found in the data.")
 ]

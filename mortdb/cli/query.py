@@ -86,11 +86,10 @@ def sql(
 
 @app.command()
 def export(
-    folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="The folder to write in.")
-    ] = None,
+    folder: Annotated[Path | None, Argument(metavar="DIR", help="The folder to write in.")] = None,
     formats: Annotated[
-        list[Format] | None, Option("--format", help="Default: parquet and duckdb.")
+        list[Format] | None,
+        Option("--format", metavar="|".join(Format), help="Default: parquet and duckdb."),
     ] = None,
     language: Annotated[
         Literal["en", "fr"], Option(help="The separators and dates of CSV and Excel.")

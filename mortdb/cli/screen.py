@@ -96,6 +96,8 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
                 str(row[k]) for k in ("sex", "area", "model", "year", "break_year") if row.get(k)
             )
             print(f"Note{f' ({place})' if place else ''}: {row['note']}")
+    for text in run.details.get("warnings", []):
+        warn(f"Warning: {text}")
     for text in run.details.get("skipped", []):
         print(f"Not done, {text}")
     label = " The data is simulated." * run.simulated

@@ -41,7 +41,7 @@ def breaks(
         Literal["both", "level", "slope", "drift"], Option(help="What breaks.")
     ] = "both",
     count: Annotated[
-        int | None, Option("--breaks", help="How many. Default: see --select.")
+        int | None, Option("--breaks", metavar="N", help="How many. Default: see --select.")
     ] = None,
     select: Annotated[
         Literal["bic", "sequential"], Option(help="How their number is chosen.")
@@ -52,7 +52,7 @@ def breaks(
     chow_year: Annotated[
         int | None, Option(metavar="YYYY", help="A break year known beforehand.")
     ] = None,
-    trim: Annotated[float, Option(help="The shortest segment, as a share.")] = 0.15,
+    trim: Annotated[float, Option(metavar="SHARE", help="The shortest segment.")] = 0.15,
     interest: Interest = 0.0,
     level: Level = 0.95,
     seed: Seed = 0,

@@ -48,7 +48,8 @@ def temperature(
     years: Years = None,
     sex: Sex = None,
     windows: Annotated[
-        list[int] | None, Option("--window", metavar="DAYS", help="To try. Default: 1 to 30.")
+        list[int] | None,
+        Option("--window", metavar="DAYS", help="To try. Default: eight, from 1 to 30."),
     ] = None,
     season: Annotated[bool, Option(help="Model the season apart from the temperature.")] = True,
     weekday: Annotated[bool, Option(help="Model the day of the week, in daily deaths.")] = True,

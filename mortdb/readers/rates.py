@@ -96,9 +96,8 @@ def _checked(cells: pl.DataFrame) -> pl.DataFrame:
     if (wrong := cells.filter(~_V.is_between(0, 1))).height:
         raise MortdbError(
             f"{wrong['value'][0]:g} at age {wrong['age'][0]} (line {wrong['line'][0]}) is not a "
-            "probability. "
-            "If the rates are per 1,000 or per 100,000, say so with --per; if they are survivors, "
-            "--kind lx."
+            "probability. If the rates are per 1,000 or per 100,000, say so with --per; if they "
+            "are survivors, --kind lx."
         )
     return _without_gaps(cells.filter(~_V.eq(1).cum_max().shift(fill_value=False).over("time")))
 

@@ -35,7 +35,7 @@ def run_temperature(
     kind = queries.first_kind(db, asked.population, kinds)
     options = asdict(asked) | asdict(outlook) | {"deaths": kind}
     inputs = [queries.source(db, asked.population, [kind])]
-    run = Run("temperature", options, inputs, details={"skipped": [], "tables": []})
+    run = Run("temperature", options, inputs, details={"skipped": [], "warnings": [], "tables": []})
     area, days = (fit_persons if kind == "deceased" else fit_series)(db, run, asked)
     _heat_waves(db, run, area, days, asked.period)
     means = "select area, avg(tmean) as tmean from staging.area_days group by area order by area"

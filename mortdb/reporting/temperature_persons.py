@@ -8,7 +8,7 @@ from mortdb.climate.checks import checks
 from mortdb.climate.lags import distributed_lags
 from mortdb.climate.surface import compare_surfaces, temperature_surface
 from mortdb.climate.windows import best_window, checked_windows, doubts
-from mortdb.errors import MortdbError
+from mortdb.errors import MortdbError, listing
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
 from mortdb.reporting.temperature_request import Request
@@ -91,14 +91,26 @@ def fit_persons(db: Warehouse, run: Run, asked: Request) -> tuple[pl.DataFrame, 
 
 
 def _complete_years(db: Warehouse, run: Run, asked: Request) -> list[int]:
-    """Those asked for, or else those whose records are within 5% of the national deaths."""
+    """Those asked for, or else those whose records are within 5% of the national deaths.
+
+    Scaling the exposure makes up for records missing evenly, but not for missing months or places.
+    """
     ratios = db.sql(
         "select year, sum(recorded) / sum(published) as ratio from reconcile_deceased(?, ?) "
         "group by year order by year",
         [asked.population, asked.national],
     )
+    ratios = ratios.filter(pl.col("year").is_between(*asked.years)) if asked.years else ratios
+    is_complete = ((pl.col("ratio") - 1).abs() < _COMPLETE).fill_null(False)
+    ratios = ratios.with_columns(is_used=is_complete | (asked.years is not None))
     run.details["reconciliation"] = ratios.to_dicts()
-    kept = ratios.filter((pl.col("ratio") - 1).abs() < _COMPLETE) if asked.years is None else ratios
+    if years := ratios.filter(~is_complete)["year"].to_list():
+        fault = f"records of {listing(years)} are not within 5% of the deaths of {asked.national!r}"
+        if asked.years:
+            run.details["warnings"].append(f"The {fault}. Missing months would bend the curve.")
+        else:
+            run.details["skipped"].append(f"some years: the {fault}.")
+    kept = ratios.filter("is_used")
     if kept.is_empty():
         raise MortdbError(
             f"In no year do the records come within 5% of the deaths of {asked.national!r}. See "

@@ -194,8 +194,7 @@ def break_tests(
         if len(levels.y) < max(_FEWEST_FOR_TESTS, 2 * lags + 9) or lags < 0:
             raise MortdbError(
                 f"These tests need {_FEWEST_FOR_TESTS} years, and more with over 3 lags. The "
-                "series "
-                f"has {len(levels.y)}; trend_breaks can date breaks in a shorter one."
+                f"series has {len(levels.y)}; trend_breaks can date breaks in a shorter one."
             )
         if not is_noisy(levels.y, levels.shift):
             raise MortdbError("The series is a straight line, so there is nothing to test.")

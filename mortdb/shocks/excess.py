@@ -96,8 +96,7 @@ def excess_deaths(
         if not is_known[length - 1]:
             raise MortdbError(
                 f"Deaths are missing for {days[~is_known][0]}, or for that day in {low}–{high}. "
-                "The "
-                f"series runs from {series.first} to {series.last}; change the days or "
+                f"The series runs from {series.first} to {series.last}; change the days or "
                 "baseline_years."
             )
         days, actual, past = days[is_known], actual[is_known], past[:, is_known]

@@ -186,12 +186,13 @@ def _with_segments(cells: pl.DataFrame, headers: Sequence[str]) -> pl.DataFrame:
         for at, header in enumerate(headers)
     ]
     segments = pl.struct(labels).struct.json_encode() if labels else pl.lit("{}")
-    return cells.select(pl.exclude("population"), segments=segments).sort(pl.all())
+    keys = ["sex", "age", "year", "cohort", segments.alias("segments")]
+    merged = cells.sort(pl.all()).group_by(keys).agg(pl.sum("deaths", "exposure"))
+    return merged.sort(pl.all())  # Labels that differed only by their spaces are now one.
 
 
 def _unclean(name: Source, faults: str) -> MortdbError:
     return name.error(
         f"There are spells at fault: {faults}. Correct them or filter them out, or use 'mortdb "
-        "load "
-        "portfolio', which settles each row. Nothing was loaded."
+        "load portfolio', which settles each row. Nothing was loaded."
     )

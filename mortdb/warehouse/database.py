@@ -97,8 +97,7 @@ class Warehouse:
         if isinstance(error, duckdb.OutOfMemoryException):
             return MortdbError(
                 f"{message.splitlines()[0]}\nRaise MORTDB_MEMORY_LIMIT, or make room on the disk "
-                "of "
-                f"{self.path}. The warehouse is as it was before this step."
+                f"of {self.path}. The warehouse is as it was before this step."
             )
         if isinstance(error, duckdb.IOException | duckdb.FatalException) or "commit" in message:
             return MortdbError(

@@ -77,8 +77,7 @@ def engine(db: Warehouse, places: Sequence[str], spark: Any, catalogue: bool) ->
         cause = "\n".join(str(error).strip().splitlines()[:2])
         raise MortdbError(
             f"Spark could not read {places[0]}: {cause}\nCheck the name, that the workers can "
-            "reach "
-            "it, and that Java is installed. Nothing was loaded."
+            "reach it, and that Java is installed. Nothing was loaded."
         ) from None
 
 

@@ -47,8 +47,8 @@ def export(
     if folder and (folder / f"{STEM}.duckdb.wal").exists():
         raise MortdbError(
             f"A program has written to {folder / STEM}.duckdb, and may still have it open. Close "
-            "it, "
-            f"delete {STEM}.duckdb.wal if it is still there, and connect read-only from now on."
+            f"it, delete {STEM}.duckdb.wal if it is still there, and connect read-only from now "
+            "on."
         )
     tables, left_out = star.tables(db, relations, min_lives)
     stale: list[str] = []
@@ -111,8 +111,7 @@ def _excel(folder: Path, tables: Sequence[Table], language: str) -> None:
         if table.rows.height >= MOST_ROWS:
             raise MortdbError(
                 f"{table.name} has {table.rows.height:,} rows, more than a sheet holds. Choose "
-                "other "
-                "tables with --relation, or let Excel's Power Query read Parquet or CSV."
+                "other tables with --relation, or let Excel's Power Query read Parquet or CSV."
             )
     with workbook(folder / f"{STEM}.xlsx", language) as book:
         for table in tables:

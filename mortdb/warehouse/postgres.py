@@ -49,8 +49,8 @@ def refresh(address: str, schema: str, tables: Sequence[Table]) -> None:
             cause = cause.replace(secret, "***")
         raise MortdbError(
             f"PostgreSQL refused the export: {cause}\nCheck the address "
-            "(postgresql://USER@HOST/DATABASE), "
-            "the password and the rights on the schema. Nothing was changed."
+            "(postgresql://USER@HOST/DATABASE), the password and the rights on the schema. "
+            "Nothing was changed."
         ) from None
 
 
@@ -67,8 +67,7 @@ def _replace(cursor: Any, schema: str, table: Table) -> None:
     elif not (found[0][2] or "").endswith(_MARK):
         raise MortdbError(
             f"The table {schema}.{table.name} is not mortdb's. Choose another schema with "
-            "--schema. "
-            "Nothing was changed."
+            "--schema. Nothing was changed."
         )
     for column, kind in table.rows.schema.items():
         if column not in (row[0] for row in found):

@@ -1,15 +1,21 @@
 -- One row for each sex, age and year that both have: the exposure of `national`, scaled by the share
--- of its deaths that the deceased persons `persons` record, so that their rates are the same.
+-- of its deaths that the deceased persons `persons` record in the départements of `residents`, so
+-- that their rates are the same.
 create or replace macro _scaled_exposure(persons, national, residents) as table
-with _recorded as (
+with _shares as materialized (
+    select * from _resident_shares(residents)
+),
+
+_recorded as (
     select sex, age, year, sum(deaths) as recorded
     from mart.deceased_counts
+    semi join _shares on area = department and _shares.year = deceased_counts.year
     where population = persons and territory = 'metropolitan'
     group by all
 ),
 
 _groups as (
-    select distinct sex, year, age as age_group, age_width from _resident_shares(residents)
+    select distinct sex, year, age as age_group, age_width from _shares
 )
 
 select

@@ -68,6 +68,33 @@ def test_from_records_and_stations_to_a_known_curve(cli, query, tmp_path, monkey
     assert "simulated" in page.lower()
 
 
+@pytest.mark.slow
+def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import national
+
+    national.simulate(tmp_path, departments=2, years=6, people=2e6)
+    lines = (tmp_path / "deces.txt").read_text(encoding="utf-8").splitlines()
+    write(tmp_path / "deces.txt", *(line for line in lines if line[154:160] < "202207"))
+    pl.read_csv(tmp_path / "residents.csv").filter(area="2A").write_csv(tmp_path / "residents.csv")
+    for command in national.LOADS:
+        cli(*command.split())
+    # One département's residents do not carry the whole country's exposure.
+    assert query(
+        """select max(abs(ours / rate - 1)) from mart.mortality join (
+            select sex, age, year, sum(deaths) / sum(exposure) as ours
+            from degree_cells('persons', 'country', 'country') group by all
+        ) using (sex, age, year) where deaths > 0"""
+    ) == [(pytest.approx(0, abs=1e-9),)]
+    fit = [*national.FIT.split(), "--ages", "70-95", "--sex", "F", "--window", 10]
+    last = "select max(year) from results.temperature_attribution where model = 'surface'"
+    assert "records of 2022 are not within 5%" in cli(*fit).out
+    assert query(last) == [(2021,)]
+    assert "records of 2022 are not within 5%" in cli(*fit, "--years", "2018-2022").err
+    assert query(last) == [(2022,)]
+    assert "Missing months" in (tmp_path / "report" / "temperature.html").read_text("utf-8")
+
+
 def test_monitoring_shows_the_weather_and_a_climate_stress(demo, cli, query, tmp_path):
     shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
     ((stress,),) = query(

@@ -59,6 +59,14 @@ def load_both(db, rows, place, **options):
     )
 
 
+def test_labels_that_differ_by_their_spaces_are_one_segment(db, tmp_path):
+    labels = pl.Series(["a", " a", "a "] * 20)
+    awkward(60).with_columns(product=labels).write_parquet(tmp_path / "spells.parquet")
+    db.load("spells", tmp_path / "spells.parquet", population="p", segment=["product"], **WINDOW)
+    cells = db.sql("select sex, age, year, cohort, segments from staging.portfolio_triangles")
+    assert (cells["segments"].n_unique(), cells.is_duplicated().any()) == (1, False)
+
+
 def test_spells_counted_in_place_give_the_portfolios_cells(db, tmp_path):
     rows = awkward(200)
     rows.write_parquet(tmp_path / "parts", partition_by="Sexe")
