@@ -13,12 +13,13 @@ from mortdb.climate.series import middle_ages
 from mortdb.errors import MortdbError
 from mortdb.stats.design import Design, Term
 from mortdb.stats.penalised import Smooth
-from mortdb.stats.splines import p_spline
+from mortdb.stats.splines import given, p_spline
 
 TERMS = ("temperature", "age_temperature")
 
 
 def temperature_terms(temperatures: Floats, ages: Floats | None) -> dict[str, Term]:
+    temperatures = np.unique(temperatures)
     if len(np.unique(np.round(temperatures))) < 6:
         raise MortdbError("The temperatures span under six degrees, too few to draw a curve.")
     terms: dict[str, Term] = {"temperature": {"temperature": p_spline(temperatures, 12)}}
@@ -49,12 +50,13 @@ class Curves:
             self.temperatures, [0.01, 0.99], weights=self.time, method="inverted_cdf"
         )
         tenths = np.arange(np.ceil(10 * low), np.floor(10 * high) + 1) / 10
-        return self.risks.optimum(tenths, self._all_ages(self._grid(tenths)))
+        return self.risks.optimum(tenths, self._all_ages(tenths))
 
     def effect(self, ages: Floats, temperatures: Floats) -> Floats:
         """Against the temperature of least mortality."""
-        least = np.full(len(ages), self.optimum["optimum"])
-        return self._raw(ages, temperatures) - self._raw(ages, least)
+        seen, at = np.unique(ages, return_inverse=True)
+        least = self._raw(seen, np.full(len(seen), self.optimum["optimum"]))
+        return self._raw(ages, temperatures) - least[at]
 
     def table(self) -> pl.DataFrame:
         """The curve of all ages together, and then each age's."""
@@ -62,7 +64,8 @@ class Curves:
         grid = self._grid(degrees) - self._grid(np.array([least]))
         labels = self.groups.select("age", "age_width")
         if labels.height > 1:
-            grid = np.r_[self._all_ages(grid)[None], grid]
+            together = self._all_ages(degrees) - self._all_ages(np.array([least]))
+            grid = np.r_[together[None], grid]
             labels = pl.concat([labels.clear(1), labels])
         rows = labels.join(
             pl.DataFrame({"temperature": degrees}), how="cross", maintain_order="left_right"
@@ -75,7 +78,7 @@ class Curves:
         """`places` gives each cell's row in `ages` and `temperatures`."""
         effect = self.effect(ages, temperatures)
         is_hot = temperatures.reshape(len(ages), -1).mean(axis=1)[:, None] > self.optimum["optimum"]
-        causes = {"heat": effect * is_hot, "cold": effect * ~is_hot, "total": effect}
+        causes = {"heat": effect * is_hot, "cold": effect * ~is_hot}
         return self.risks.attribution(years, deaths, places, causes)
 
     def _raw(self, ages: Floats, temperatures: Floats) -> Floats:
@@ -87,8 +90,15 @@ class Curves:
         x, T = np.meshgrid(middle_ages(self.groups), temperatures, indexing="ij")
         return self._raw(x.ravel(), T.ravel()).reshape(*x.shape, -1)
 
-    def _all_ages(self, grid: Floats) -> Floats:
-        return np.average(grid, axis=0, weights=self.groups["deaths"].to_numpy())
+    def _all_ages(self, temperatures: Floats) -> Floats:
+        """By deaths. The effect is linear in the ages' basis, which is averaged first."""
+        terms, coefficients, covariance = self.fit.part(TERMS)
+        if term := terms.get("age_temperature"):
+            columns = term["age"].columns(middle_ages(self.groups))
+            mean = np.average(columns, axis=0, weights=self.groups["deaths"].to_numpy())
+            terms["age_temperature"] = {**term, "age": given(mean[None])}
+        data = {"age": np.zeros(len(temperatures), int), "temperature": temperatures}
+        return Design(terms, data).times(with_errors(coefficients, covariance))
 
 
 def age_groups(rows: pl.DataFrame) -> pl.DataFrame:

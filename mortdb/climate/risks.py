@@ -103,16 +103,19 @@ class Risks:
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Deaths × (1 − 1/RR) for heat, cold and their total: as shares of all, and by year.
 
-        Each cell has its year, its deaths, and its row in the `effects`.
+        Each cell has its year, its deaths, and its row in the `effects`. They need a `total` only
+        if heat and cold can act on the same row.
         """
         seen, year = np.unique(years, return_inverse=True)
-        shape = len(seen), len(effects["total"])
+        shape = len(seen), len(effects["heat"])
         table = sparse.csc_array((deaths, (year, places)), shape=shape)
         shares: dict[str, Any] = {}
         yearly = {"year": seen, "deaths": table.sum(axis=1)}
+        due = {}
         for cause, effect in effects.items():
             rows = np.flatnonzero(effect.any(axis=1))
-            counts = table[:, rows] @ -np.expm1(-self._drawn(effect[rows]).clip(-50))
+            due[cause] = table[:, rows] @ -np.expm1(-self._drawn(effect[rows]).clip(-50))
+        for cause, counts in ({"total": due["heat"] + due["cold"]} | due).items():
             shares |= self._bounded(f"{cause}_share", counts.sum(axis=0) / deaths.sum())
             yearly |= self._bounded(f"{cause}_deaths", counts)
         return shares, yearly

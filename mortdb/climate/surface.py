@@ -213,7 +213,7 @@ def _data(rows: pl.DataFrame) -> dict[str, Floats]:
 
 def _fit(rows: pl.DataFrame, model: str, criterion: Criterion, quasi: bool) -> Smooth:
     data = _data(rows)
-    x, t = data["age"], data["year"]
+    x, t = np.unique(data["age"]), np.unique(data["year"])
     terms: dict[str, Term] = {"constant": {}, "age": {"age": p_spline(x, 40)}}
     if x.min() == 0 and x.max() > 40:  # No spline bends as sharply as mortality does after birth.
         terms["infant"] = {"age": levels(np.zeros(1), random=True)}
@@ -221,7 +221,7 @@ def _fit(rows: pl.DataFrame, model: str, criterion: Criterion, quasi: bool) -> S
     if model == "trend":
         terms["age_year"] = {
             "age": p_spline(x, 15, centred=False),
-            "year": line(np.unique(t).mean()),
+            "year": line(t.mean()),
         }
     else:
         terms["year"] = {"year": p_spline(t, 8)}
