@@ -111,7 +111,7 @@ def export(
     ] = 0,
     db: Db = None,
 ) -> None:
-    """Write a star schema for BI tools: files, or PostgreSQL tables."""
+    """Write a star schema for BI tools: files or PostgreSQL."""
     from mortdb.warehouse.export import export
 
     with working_on(db, read_only=True) as warehouse:

@@ -77,7 +77,7 @@ def monitor(
     ] = None,
     db: Db = None,
 ) -> None:
-    """Compare a later year with the certified table, and write its report."""
+    """Compare a year with the certified table, and report."""
     from mortdb.reporting.forms import Forms
     from mortdb.reporting.monitoring import write_monitoring
     from mortdb.reporting.wording import Wording
@@ -105,7 +105,7 @@ def verify(
     report: Annotated[Path, Argument(metavar="REPORT", help="Its .html or .json file.")],
     db: Db = None,
 ) -> None:
-    """Recompute a certification or monitoring report, and name what differs."""
+    """Recompute a study's report, and name what differs."""
     from mortdb.reporting import verification
 
     with working_on(db) as warehouse:

@@ -52,10 +52,8 @@ class Layout:
                     remedy = "Rename or remove one of them."
                 raise MortdbError(f"The {role} could be in column {rivals}. {remedy}")
         if missing := [role for role in self.required if not candidates[role]]:
-            raise MortdbError(
-                f"No column was recognised as {listing(missing)}, among {listing(names, 20)}. "
-                + self.remedy.format(role=missing[0])
-            )
+            remedy = self.remedy.format(role=missing[0])
+            raise MortdbError(no_column(listing(missing), names, remedy))
         return {role: found[0] for role, found in candidates.items() if found}
 
     def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
@@ -78,3 +76,8 @@ class Layout:
             for role, spellings in self.spellings.items()
         }
         return usual | named
+
+
+def no_column(what: str, header: Sequence[str], remedy: str) -> str:
+    names = listing((name.strip() for name in header if name.strip()), 20)
+    return f"No column was recognised as {what}{f', among {names}' if names else ''}. {remedy}"

@@ -73,9 +73,7 @@ def read_counts(
 def _long(source: Source, layout: Layout, sex: str | None) -> Reading:
     reading = with_sex(source, read_table(source, layout), sex)
     if not (found := [name for name in MEASURES if name in reading.rows]):
-        raise source.error(
-            "No column was recognised as deaths or exposure. Name them with --column ROLE=HEADER."
-        )
+        raise reading.lacking(source, "deaths or exposure", "Name them with --column ROLE=HEADER.")
     rows = reading.rows.unpivot(
         found, index=["line", "sex", "age", "year"], variable_name="measure"
     )
@@ -83,13 +81,10 @@ def _long(source: Source, layout: Layout, sex: str | None) -> Reading:
 
 
 def with_sex(source: Source, reading: Reading, sex: str | None) -> Reading:
-    if ("sex" in reading.rows) == (sex is not None):
-        both = "The file has a column for sex. Leave out --sex."
-        raise source.error(
-            both
-            if sex
-            else "No column was recognised as sex. Give --sex F, M or U, or --column sex=HEADER."
-        )
+    if "sex" in reading.rows and sex is not None:
+        raise source.error("The file has a column for sex. Leave out --sex.")
+    if "sex" not in reading.rows and sex is None:
+        raise reading.lacking(source, "sex", "Give --sex F, M or U, or --column sex=HEADER.")
     return reading.with_columns(sex=pl.lit(sex)) if sex else reading
 
 

@@ -37,9 +37,7 @@ def read_daily(source: Source, columns: dict[str, str], field: str | None) -> Re
     if "date" in reading.rows or not set(_PARTS) <= set(reading.rows.columns):
         role = "date" if "date" in reading.rows else "day"
         if role not in reading.rows:
-            raise source.error(
-                "No column was recognised as the date. Name it with --column date=HEADER."
-            )
+            raise reading.lacking(source, "the date", "Name it with --column date=HEADER.")
         days = dates(source, reading.rows, [role])
         reading = reading.with_columns(when=days.columns[role]).explain(dates=days.how)
     else:

@@ -134,7 +134,7 @@ def _long(source: Source, hints: Hints) -> Iterator[Block]:
     axes: list[Time] = ["cohort", "year", "duration"]
     time = next((axis for axis in axes if axis in rows and rows[axis].is_not_null().any()), None)
     if "sex" not in rows and not hints.sex:
-        raise source.error("No column was recognised as sex. Give --sex F, M or U.")
+        raise reading.lacking(source, "sex", "Give --sex F, M or U.")
     rows = rows.with_columns(
         part=pl.col("part") if "part" in rows else pl.lit(""),
         sex=sexes(source, rows["sex"]) if "sex" in rows else pl.lit(hints.sex),

@@ -199,9 +199,8 @@ def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
             f"death: a date in {headers['death_date']}",
         )
     else:
-        raise source.error(
-            "No column was recognised as status or death_date. Name one with --column "
-            "status=HEADER."
+        raise reading.lacking(
+            source, "status or death_date", "Name one with --column status=HEADER."
         )
     reading = reading.with_columns(
         sex_code=sexes(source, rows["sex"]),

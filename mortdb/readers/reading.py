@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import polars as pl
 
+from mortdb.errors import MortdbError
+from mortdb.readers.columns import no_column
 from mortdb.readers.source import Source
 
 # A rejected row is left out, an amended one is used in part, and a noted one is used as it is.
@@ -22,6 +24,7 @@ class Reading:
     how: dict[str, str]
     faults: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FAULTS))
     details: dict[str, Any] = field(default_factory=dict)
+    header: Sequence[str] = ()
 
     @classmethod
     def of(cls, blocks: Sequence["Reading"]) -> "Reading":
@@ -29,7 +32,12 @@ class Reading:
         rows, faults = (pl.concat(getattr(b, name) for b in blocks) for name in ("rows", "faults"))
         last_line = max(block.details["last_line"] or 0 for block in blocks)
         details = blocks[-1].details | {"last_line": last_line}
-        return cls(rows, sum(block.rows_read for block in blocks), blocks[-1].how, faults, details)
+        rows_read = sum(block.rows_read for block in blocks)
+        return replace(blocks[-1], rows=rows, rows_read=rows_read, faults=faults, details=details)
+
+    def lacking(self, source: Source, what: str, remedy: str) -> MortdbError:
+        """The error for a column that is needed after all."""
+        return source.error(no_column(what, self.header, remedy))
 
     def flag(self, action: Action, content: pl.Expr, **conditions: pl.Expr) -> "Reading":
         """Record the rows that meet each condition under its name.

@@ -41,9 +41,8 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
     }
     end, death = (next((role for role in roles if role in rows), None) for roles in (ends, deaths))
     if not (end or death):
-        raise source.error(
-            "No column was recognised as exit_date, exit_age or duration. Name one with --column "
-            "exit_date=HEADER."
+        raise reading.lacking(
+            source, "exit_date, exit_age or duration", "Name one with --column exit_date=HEADER."
         )
     none = pl.lit(None, pl.Date)
     reading = reading.with_columns(
@@ -70,9 +69,8 @@ def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Re
         return reading.with_columns(birth=pl.col("_birth_date"), entry=pl.col("_entry_date"))
     if "entry_age" not in rows:
         role = "entry_date" if "birth_date" in rows else "birth_date"
-        raise source.error(
-            f"No column was recognised as {role} or entry_age. Name one with --column "
-            f"{role}=HEADER."
+        raise reading.lacking(
+            source, f"{role} or entry_age", f"Name one with --column {role}=HEADER."
         )
     if "birth_date" in rows:
         return reading.with_columns(

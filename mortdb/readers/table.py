@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
-from mortdb.readers.columns import Layout
+from mortdb.readers.columns import Layout, no_column
 from mortdb.readers.delimited import SEPARATORS, records, split_line
 from mortdb.readers.reading import Reading
 from mortdb.readers.source import Source
@@ -124,7 +124,9 @@ def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
             line=pl.int_range(start + 1, start + pl.len().cast(pl.Int64) + 1),
             **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
         )
-        yield Reading(rows, rows.height, {"form": "typed columns"}, details=details)
+        yield Reading(
+            rows, rows.height, {"form": "typed columns"}, details=details, header=frame.columns
+        )
 
 
 def _find_header(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]]) -> _Header:
@@ -139,7 +141,7 @@ def _locate(source: Source, layout: Layout, header: _Header) -> dict[str, int]:
     except MortdbError as error:
         raise source.error(str(error), header.line) from None
     remedy = layout.remedy.format(role="ROLE")
-    raise source.error(f"No column was recognised. {remedy}", header.line)
+    raise source.error(no_column("one that is needed", header.names, remedy), header.line)
 
 
 def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) -> Reading:
@@ -157,7 +159,7 @@ def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) 
         else False,
         **columns,
     ).filter(~is_empty & ~is_header)
-    reading = Reading(rows, rows.height, {})
+    reading = Reading(rows, rows.height, {}, header=header.names)
     # In a row with too many fields any column may hold a name, so none of it is kept.
     reading = reading.flag("rejected", pl.lit(None, pl.String), too_many_fields=pl.col("is_long"))
     return replace(

@@ -64,9 +64,7 @@ def daily_temperatures(
     """Type and check the texts place, date and any measures. `offsets` make those °C."""
     given = [name for name in MEASURES if name in reading.rows]
     if "tmean" not in given and len(given) < 2:
-        raise source.error(
-            "No column was recognised as the mean temperature. Name it with --column tmean=HEADER."
-        )
+        raise reading.lacking(source, "the mean temperature", "Name it with --column tmean=HEADER.")
     content = joined("place", "date", *given)
     reading = reading.where(pl.any_horizontal(present(name).is_not_null() for name in given))
     days, values = dates(source, reading.rows, ["date"]), numbers(source, reading, given)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from mortdb.errors import listing
 from mortdb.reporting.wording import Wording
+from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Warehouse
 from mortdb.warehouse.loads import Job, Outcome, describe
 
@@ -59,6 +61,8 @@ def _totals(db: Warehouse, job: Job, t: Wording) -> Iterator[str]:
         yield from (
             f"  {records:>12,}  {step}" for step, records in ledger.select("step", "records").rows()
         )
+    elif job.kind == "temperatures":
+        yield f"Areas that now have temperatures: {listing(temperatures.areas(db))}."
     elif job.kind in ("hmd", "portfolio", "counts"):
         for row in db.sql(
             "from mart.populations where population = ? and first_year > 0", [job.name]

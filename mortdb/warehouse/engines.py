@@ -1,5 +1,6 @@
 """Running DuckDB's SQL over Parquet files or a catalogue table: here, or on a Spark cluster."""
 
+import glob
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from uuid import uuid4
 import polars as pl
 
 from mortdb.errors import MortdbError, needs_extra
+from mortdb.readers.source import Source
 from mortdb.warehouse.database import Warehouse, literal
 
 
@@ -55,8 +57,10 @@ def engine(db: Warehouse, places: Sequence[str], spark: Any, catalogue: bool) ->
     if catalogue and (spark is None or len(places) > 1):
         raise MortdbError("--catalogue needs --spark, and the name of one table.")
     if spark is None:
-        files = [f"{place}/**/*.parquet" if Path(place).is_dir() else place for place in places]
-        yield _Duck(db, f"read_parquet([{', '.join(map(literal, files))}])")
+        files = {file.resolve(): file for place in places for file in _parquet_files(Path(place))}
+        # DuckDB would take the brackets of "extract [2024]" for a pattern.
+        names = ", ".join(literal(glob.escape(str(file))) for file in files.values())
+        yield _Duck(db, f"read_parquet([{names}])")
         return
     try:
         import sqlglot  # noqa: F401
@@ -67,7 +71,8 @@ def engine(db: Warehouse, places: Sequence[str], spark: Any, catalogue: bool) ->
 
     try:
         with _session(spark) as session:
-            rows = session.table(places[0]) if catalogue else session.read.parquet(*places)
+            paths = dict.fromkeys(places)
+            rows = session.table(places[0]) if catalogue else session.read.parquet(*paths)
             rows.createTempView(view := f"mortdb_{uuid4().hex}")
             try:
                 yield _Spark(session, view)
@@ -79,6 +84,27 @@ def engine(db: Warehouse, places: Sequence[str], spark: Any, catalogue: bool) ->
             f"Spark could not read {places[0]}: {cause}\nCheck the name, that the workers can "
             "reach it, and that Java is installed. Nothing was loaded."
         ) from None
+
+
+def _parquet_files(place: Path) -> list[Path]:
+    """As in Spark, a folder's files leave out those under a name that starts with _ or a dot."""
+    if not place.is_dir():
+        if (source := Source(place)).form() != "parquet":
+            raise source.error("This is not Parquet. Use 'mortdb load portfolio' for it.")
+        return [place]
+    if (place / "_delta_log").exists():
+        raise MortdbError(
+            f"{place} is a Delta table, which keeps the files of its old versions. Write its rows "
+            "as plain Parquet, or name it with --catalogue and --spark."
+        )
+    files = [
+        file
+        for file in sorted(place.rglob("*.parquet"))
+        if file.is_file() and not any(part[0] in "_." for part in file.relative_to(place).parts)
+    ]
+    if not files:
+        raise MortdbError(f"The folder {place} has no .parquet file. Name the files themselves.")
+    return files
 
 
 @contextmanager

@@ -119,11 +119,10 @@ def test_monitoring_shows_the_weather_and_a_climate_stress(demo, cli, query, tmp
 
 def test_what_is_missing_is_named(cli, tmp_path):
     assert "mortdb load temperatures" in cli("temperature", "--population", "p", code=1).err
-    cli(
-        "load",
-        "temperatures",
-        write(tmp_path / "t.csv", "date,area,tmean", "2020-01-01,a,3", "2020-01-01,b,3"),
-    )
+    unnamed = write(tmp_path / "u.csv", "date,chaleur", "2020-01-01,3")
+    assert "among date, chaleur" in cli("load", "temperatures", unnamed, "--area", "a", code=1).err
+    days = write(tmp_path / "t.csv", "date,area,tmean", "2020-01-01,a,3", "2020-01-01,b,3")
+    assert "temperatures: a, b." in cli("load", "temperatures", days).out
     assert "daily-deaths" in cli("temperature", "--population", "p", code=1).err
     cli(
         "load",

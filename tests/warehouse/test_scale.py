@@ -67,6 +67,23 @@ def test_labels_that_differ_by_their_spaces_are_one_segment(db, tmp_path):
     assert (cells["segments"].n_unique(), cells.is_duplicated().any()) == (1, False)
 
 
+def test_each_file_of_spells_counts_once(db, tmp_path):
+    folder = tmp_path / "extract [1]"
+    for name in ("extract [1]/a", "extract [1]/_temporary/b", "extract 1/a", "extract 1/b"):
+        awkward(30 if "[" in name else 7).write_parquet(tmp_path / f"{name}.parquet", mkdir=True)
+    load = db.load("spells", folder, folder / "a.parquet", population="p", **WINDOW)
+    assert load["rows_read"].item() == 30
+    (folder / "_delta_log").mkdir()
+    for place, words in [
+        (folder, "Delta table"),
+        (folder / "_delta_log", "has no .parquet file"),
+        (write(tmp_path / "p.csv", HEADER), "p.csv: This is not Parquet"),
+        (tmp_path / "absent.parquet", "absent.parquet: .*Check"),
+    ]:
+        with pytest.raises(MortdbError, match=words):
+            db.load("spells", place, population="q", **WINDOW)
+
+
 def test_spells_counted_in_place_give_the_portfolios_cells(db, tmp_path):
     rows = awkward(200)
     rows.write_parquet(tmp_path / "parts", partition_by="Sexe")
