@@ -26,7 +26,7 @@ breaks --population simulated_country --sex U --ages 65-89 --years 1990-2023
 load portfolio inputs/policies-2019.csv --population simulated_annuitants --start 2010-01-01 --end 2019-12-31 --segment product --simulated
 certify study.toml --out reports
 load portfolio inputs/policies-2020.csv --population simulated_annuitants --start 2010-01-01 --end 2020-12-31 --segment product --simulated
-temperature --population simulated_country --years 1995-2019 --window 3 --window 5 --window 10 --table simulated_annuities_v1 --out reports
+temperature --population simulated_country --years 2000-2019 --window 3 --window 5 --window 10 --table simulated_annuities_v1 --out reports
 monitor study.toml --year 2020 --out reports
 export bi
 """  # noqa: E501

@@ -65,7 +65,7 @@ class Charts(dict[str, Markup]):
 
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
-            figure = Figure(figsize=(9 if wide else 4.6, 3.2), layout="constrained")
+            figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72, layout="constrained")
             axes = figure.subplots()
             texts = sentences(self.wording.language)
             axes.set(xlabel=texts.get(f"axes.{x}", x), ylabel=texts.get(f"axes.{y}", y))
@@ -78,8 +78,9 @@ class Charts(dict[str, Markup]):
                     loc="outside upper left",
                     ncols=3 if wide and len(labels) > 5 else 5 if wide else 2,
                 )
+            _lay_out(figure)
             text = StringIO()
-            figure.savefig(text, format="svg")
+            figure.savefig(text, format="svg", dpi=100)
         svg = text.getvalue()
         if wide:
             self.wide.add(name)
@@ -102,6 +103,15 @@ class Charts(dict[str, Markup]):
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
             axes.yaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(FuncFormatter(text))
+
+
+def _lay_out(figure: Any) -> None:
+    """Left to `savefig`, the layout costs a second drawing."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    FigureCanvasSVG(figure)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
 
 
 def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: float) -> None:

@@ -95,6 +95,7 @@ def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
     assert "Missing months" in (tmp_path / "report" / "temperature.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_monitoring_shows_the_weather_and_a_climate_stress(demo, cli, query, tmp_path):
     shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
     ((stress,),) = query(

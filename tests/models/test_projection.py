@@ -230,6 +230,7 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
             assert_frame_equal(db.sql(f"from results.{name}").drop("run_id"), rows.clear())
 
 
+@pytest.mark.slow
 def test_a_stored_projection_is_a_studys_reference(cli, demo, tmp_path, query):
     shutil.copy(demo / "mortdb.duckdb", tmp_path)
     project = [

@@ -62,6 +62,7 @@ def test_a_report_is_self_contained(demo):
         assert not re.search(r'<script|src=|href="(?!#|data:)|url\((?!#)', html)
 
 
+@pytest.mark.slow
 def test_a_certified_table_never_changes(certified, cli, query):
     table = "from mart.table_rates where table_name = 'simulated_annuities_v1' order by all"
     before, study = query(table), certified / "study.toml"
@@ -86,6 +87,7 @@ def test_years_that_cannot_be_monitored(certified, cli):
     assert not (certified / "out").exists()
 
 
+@pytest.mark.slow
 def test_validity_is_judged_at_the_end_of_the_monitored_year(certified, cli):
     study = study_file(
         certified / "s.toml",

@@ -114,6 +114,7 @@ def test_the_leading_test_holds_its_size_on_random_walks(years):
 
 @pytest.mark.parametrize("kind", SHIFTS)
 @pytest.mark.parametrize("select", ["bic", "sequential"])
+@pytest.mark.slow
 def test_each_kind_of_break_is_found_with_its_interval(kind, select):
     t, rng = np.arange(40), np.random.default_rng(1)
     level, slope = 4.0 * (t >= 20), 0.6 * np.maximum(t - 19, 0)

@@ -121,6 +121,7 @@ def test_france_2003_is_inside_the_papers_intervals(countries):
         assert low < min(figures) <= max(figures) < high
 
 
+@pytest.mark.slow
 def test_both_commands_store_and_report(cli, query, demo, tmp_path):
     shutil.copy(demo / "mortdb.duckdb", tmp_path)
     country = ["--population", "simulated_country", "--sex", "F", "--out", "out"]
