@@ -78,6 +78,8 @@ def outcomes(rng: np.random.Generator) -> Iterator[list[str]]:
         "+8% in the last year": (0.08 * (t == 49), 49),
         "+8% for good": (0.08 * (t >= 40), 40),
         "Improvement stops, 15 years before the end": (0.02 * (t - 34).clip(0), 35),
+        "+5%, then −4%: the second year": (0.05 * (t == 40) - 0.04 * (t == 41), 41),
+        "−8% for good": (-0.08 * (t >= 40), 40),
     }
     for title, (event, year) in cases.items():
         series = pl.concat(

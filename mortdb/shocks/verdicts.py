@@ -155,5 +155,22 @@ def _search(history: History, events: list[Event]) -> list[Event]:
         scores = np.nan_to_num(np.abs(history.weigh(events, candidates)[0]))
         if not np.any(scores > bars):
             break
-        events = [*events, candidates[np.argmax(scores * (scores > bars))]]
+        at = np.argmax(scores * (scores > bars))
+        events = [*events, *_or_rebound(history, events, candidates[at], scores[at])]
     return events
+
+
+def _or_rebound(history: History, known: list[Event], best: Event, score: float) -> list[Event]:
+    """A shock and its rebound make one large fall, so a step down outscores either alone.
+
+    The pair replaces the step if it is the likelier, after paying for its second year.
+    """
+    if best.shape != "step":
+        return [best]
+    shock, rebound = Event("spike", best.year - 1), Event("spike", best.year)
+    (up,), _ = history.weigh(known, [shock])
+    if not up > 0:
+        return [best]
+    (down,), _ = history.weigh([*known, shock], [rebound])
+    is_likelier = down < 0 and up**2 + down**2 - THRESHOLDS["rebound"] ** 2 > score**2
+    return [shock, rebound] if is_likelier else [best]

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mortdb
-from mortdb.shocks.verdicts import THRESHOLDS
+from mortdb.shocks.verdicts import THRESHOLDS, Event, History
 
 from support import days
 
@@ -34,6 +34,7 @@ def unusual(series):
         (0.1 * (T == 23) - 0.06 * (T == 24), {2003: "shock", 2004: "rebound"}),
         (0.12 * ((T >= 30) & (T < 33)), dict.fromkeys([2010, 2011, 2012], "shock")),
         (0.12 * (T >= 30), {2010: "trend change"}),
+        (-0.12 * (T >= 30), {2010: "trend change"}),
         (0.12 * (T >= 38), dict.fromkeys([2018, 2019], "too early to tell")),
         (0.1 * np.maximum(T - 24, 0), {2005: "trend change"}),
     ],
@@ -47,6 +48,14 @@ def test_ordinary_series_seldom_raise_a_verdict():
         pl.concat(rates(seed=seed).with_columns(population=seed) for seed in range(60))
     )
     assert (many["verdict"] != "ordinary").mean() < 0.02
+
+
+def test_a_shock_and_its_rebound_beat_a_step_that_outscores_either():
+    series = rates(0.035 * (T == 23) - 0.035 * (T == 24), seed=19)
+    rivals = [Event("step", 2004), Event("spike", 2003), Event("spike", 2004)]
+    step, *spikes = abs(History(np.log(series["value"].to_numpy()), 1980 + T).weigh([], rivals)[0])
+    assert step > max(*spikes, THRESHOLDS["lasting"])
+    assert unusual(series) == {2003: "shock", 2004: "rebound"}
 
 
 def test_a_peak_settles_what_the_yearly_figure_cannot():
