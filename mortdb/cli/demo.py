@@ -22,7 +22,6 @@ load daily-deaths inputs/daily-deaths.csv --population simulated_country --simul
 load temperatures inputs/stations.csv --area simulated_city --simulated
 load climate inputs/climate.csv --area simulated_city --scenario warming --simulated
 project {_MODEL} --draws 50
-breaks --population simulated_country --sex U --ages 65-89 --years 1990-2023
 load portfolio inputs/policies-2019.csv --population simulated_annuitants --start 2010-01-01 --end 2019-12-31 --segment product --simulated
 certify study.toml --out reports
 load portfolio inputs/policies-2020.csv --population simulated_annuitants --start 2010-01-01 --end 2020-12-31 --segment product --simulated
