@@ -1,6 +1,7 @@
 """A text file as numbered lines, whatever its encoding and line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 import polars as pl
@@ -10,6 +11,8 @@ from mortdb.readers import limits
 from mortdb.readers.source import Source
 
 BLOCK_BYTES = 1 << 24
+# A small accented letter of UTF-8. In Windows-1252 it is Ã and a sign, which nobody writes.
+_UTF8_LETTER = re.compile(rb"\xc3[\xa1-\xbf]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -94,6 +97,8 @@ class Lines:
                     self.encoding = "windows-1252"
                     decoder = codecs.getincrementaldecoder(self.encoding)(errors="replace")
                     text = decoder.decode(pending + data)
+                if self.encoding == "windows-1252" and not declared:
+                    self._refuse_utf8(data)
                 if "\0" in text:
                     raise self.source.error(
                         "This is not a text file, or it is damaged. Export it again as CSV.",
@@ -102,6 +107,14 @@ class Lines:
                 only_ascii = only_ascii and text.isascii()
                 yield text
                 data = following
+
+    def _refuse_utf8(self, data: bytes) -> None:
+        if found := _UTF8_LETTER.search(data):
+            raise self.source.error(
+                "This line is in UTF-8, and others are not. If files were joined, save each as "
+                "UTF-8 first. Or name the encoding with --encoding.",
+                self.count + data.count(b"\n", 0, found.start()) + 1,
+            )
 
     def _declared(self, start: bytes) -> str | None:
         for mark, encoding in _MARKS.items():

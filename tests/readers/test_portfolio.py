@@ -187,3 +187,11 @@ def test_any_csv_reads_back_with_its_line_numbers(
     )
     starts = [2 + sum(1 + "".join(row).count("\n") for row in rows[:i]) for i in range(len(rows))]
     assert reading.rows.rows() == [(line, *row) for line, row in zip(starts, rows, strict=True)]
+
+
+def test_extracts_joined_in_two_encodings_are_refused(cli, tmp_path):
+    row = "{},F,1950-01-01,2019-01-01,2019-07-02,décès\n"
+    first = f"{HEADER}\n{row.format(1)}".encode("cp1252")
+    (tmp_path / "p.csv").write_bytes(first + row.format(2).encode("utf-8"))
+    error = cli("load", "portfolio", "p.csv", "--population", "p", code=1).err
+    assert "p.csv, line 3: This line is in UTF-8" in error
