@@ -1,5 +1,6 @@
 """What is read from a fit that has the terms `temperature` and, perhaps, `age_temperature`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -81,10 +82,15 @@ class Curves:
         causes = {"heat": effect * is_hot, "cold": effect * ~is_hot}
         return self.risks.attribution(years, deaths, places, causes)
 
-    def _raw(self, ages: Floats, temperatures: Floats) -> Floats:
+    @cached_property
+    def _part(self) -> tuple[Mapping[str, Term], Floats]:
+        """The temperature's terms, and their coefficients with their errors."""
         terms, coefficients, covariance = self.fit.part(TERMS)
-        design = Design(terms, {"age": ages, "temperature": temperatures})
-        return design.times(with_errors(coefficients, covariance))
+        return terms, with_errors(coefficients, covariance)
+
+    def _raw(self, ages: Floats, temperatures: Floats) -> Floats:
+        terms, coefficients = self._part
+        return Design(terms, {"age": ages, "temperature": temperatures}).times(coefficients)
 
     def _grid(self, temperatures: Floats) -> Floats:
         x, T = np.meshgrid(middle_ages(self.groups), temperatures, indexing="ij")
@@ -92,13 +98,13 @@ class Curves:
 
     def _all_ages(self, temperatures: Floats) -> Floats:
         """By deaths. The effect is linear in the ages' basis, which is averaged first."""
-        terms, coefficients, covariance = self.fit.part(TERMS)
+        terms, coefficients = self._part
         if term := terms.get("age_temperature"):
             columns = term["age"].columns(middle_ages(self.groups))
             mean = np.average(columns, axis=0, weights=self.groups["deaths"].to_numpy())
-            terms["age_temperature"] = {**term, "age": given(mean[None])}
+            terms = {**terms, "age_temperature": {**term, "age": given(mean[None])}}
         data = {"age": np.zeros(len(temperatures), int), "temperature": temperatures}
-        return Design(terms, data).times(with_errors(coefficients, covariance))
+        return Design(terms, data).times(coefficients)
 
 
 def age_groups(rows: pl.DataFrame) -> pl.DataFrame:

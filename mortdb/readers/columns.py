@@ -53,7 +53,7 @@ class Layout:
                 raise MortdbError(f"The {role} could be in column {rivals}. {remedy}")
         if missing := [role for role in self.required if not candidates[role]]:
             remedy = self.remedy.format(role=missing[0])
-            raise MortdbError(no_column(listing(missing), names, remedy))
+            raise MortdbError(no_column(listing(missing), header, remedy))
         return {role: found[0] for role, found in candidates.items() if found}
 
     def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:

@@ -65,6 +65,7 @@ class Charts(dict[str, Markup]):
 
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
+            # SVG is laid out at 72 dpi. The 100 given to `savefig` is for embedded images.
             figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72, layout="constrained")
             axes = figure.subplots()
             texts = sentences(self.wording.language)

@@ -187,8 +187,10 @@ def _with_segments(cells: pl.DataFrame, headers: Sequence[str]) -> pl.DataFrame:
     ]
     segments = pl.struct(labels).struct.json_encode() if labels else pl.lit("{}")
     keys = ["sex", "age", "year", "cohort", segments.alias("segments")]
+    # Labels that differed only by their spaces become one. Sorting first fixes the order of the
+    # sums, and so the load's hash.
     merged = cells.sort(pl.all()).group_by(keys).agg(pl.sum("deaths", "exposure"))
-    return merged.sort(pl.all())  # Labels that differed only by their spaces are now one.
+    return merged.sort(pl.all())
 
 
 def _unclean(name: Source, faults: str) -> MortdbError:

@@ -7,6 +7,11 @@ import pytest
 
 from support import ROOT, shared, write
 
+CELLS = "degree_cells('persons', 'country', 'country')"
+LARGEST_GAP = f"""select max(abs(ours / rate - 1)) from mart.mortality join (
+    select sex, age, year, sum(deaths) / sum(exposure) as ours from {CELLS} group by all
+) using (sex, age, year) where deaths > 0"""
+
 
 def squares(path, codes):
     features = [
@@ -32,14 +37,9 @@ def test_from_records_and_stations_to_a_known_curve(cli, query, tmp_path, monkey
     records = national.simulate(tmp_path, departments=4, years=12, people=4e6)
     for command in national.LOADS:
         cli(*command.split())
-    cells = "degree_cells('persons', 'country', 'country')"
-    assert query(f"select sum(deaths) from {cells}") == [(records,)]
+    assert query(f"select sum(deaths) from {CELLS}") == [(records,)]
     # Scaling makes the rates of the incomplete records those of the country.
-    assert query(
-        f"""select max(abs(ours / rate - 1)) from mart.mortality join (
-            select sex, age, year, sum(deaths) / sum(exposure) as ours from {cells} group by all
-        ) using (sex, age, year) where deaths > 0"""
-    ) == [(pytest.approx(0, abs=1e-9),)]
+    assert query(LARGEST_GAP) == [(pytest.approx(0, abs=1e-9),)]
     assert "--national" in cli("temperature", "--population", "persons", code=1).err
     outlines = squares(tmp_path / "map.geojson", [*national.CODES[-4:], "01"])
     cli(
@@ -80,12 +80,7 @@ def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
     for command in national.LOADS:
         cli(*command.split())
     # One département's residents do not carry the whole country's exposure.
-    assert query(
-        """select max(abs(ours / rate - 1)) from mart.mortality join (
-            select sex, age, year, sum(deaths) / sum(exposure) as ours
-            from degree_cells('persons', 'country', 'country') group by all
-        ) using (sex, age, year) where deaths > 0"""
-    ) == [(pytest.approx(0, abs=1e-9),)]
+    assert query(LARGEST_GAP) == [(pytest.approx(0, abs=1e-9),)]
     fit = [*national.FIT.split(), "--ages", "70-95", "--sex", "F", "--window", 10]
     last = "select max(year) from results.temperature_attribution where model = 'surface'"
     assert "records of 2022 are not within 5%" in cli(*fit).out
