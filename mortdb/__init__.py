@@ -5,13 +5,15 @@ without numpy, polars or DuckDB.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mortdb._on_import import on_import
+from mortdb._public import HOMES, public
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
+    from mortdb.api import connect as connect
     from mortdb.climate.bias import correct_climate as correct_climate
     from mortdb.climate.factors import climate_factors as climate_factors
     from mortdb.climate.lags import distributed_lags as distributed_lags
@@ -48,54 +50,14 @@ if TYPE_CHECKING:
     from mortdb.tables.closure import closure_effects as closure_effects
     from mortdb.tables.hoem import hoem_rates as hoem_rates
     from mortdb.tables.values import life_values as life_values
-    from mortdb.warehouse.connection import connect as connect
 
-_HOMES = {
-    "abate": "tables.abatement",
-    "abatement": "tables.abatement",
-    "backtest": "models.choice",
-    "close_table": "tables.closure",
-    "closure_effects": "tables.closure",
-    "compare_models": "models.choice",
-    "connect": "warehouse.connection",
-    "fit": "models.fitting",
-    "fixed": "models.formula",
-    "frailty_capital": "models.capital",
-    "free": "models.formula",
-    "hoem_rates": "tables.hoem",
-    "improvement_rates": "models.trends",
-    "life_values": "tables.values",
-    "stability": "models.choice",
-    "standardised_rates": "models.trends",
-    "trend_breaks": "shocks.breaks",
-    "break_tests": "shocks.breaks",
-    "breaks_by_age": "shocks.ages",
-    "rolling_beta": "shocks.ages",
-    "break_effects": "shocks.ages",
-    "harvesting": "shocks.harvest",
-    "excess_deaths": "shocks.excess",
-    "yearly_peaks": "shocks.peaks",
-    "year_verdicts": "shocks.verdicts",
-    "stress_rates": "shocks.stresses",
-    "replay_rates": "shocks.stresses",
-    "value_stresses": "shocks.stresses",
-    "temperature_response": "climate.response",
-    "distributed_lags": "climate.lags",
-    "temperature_surface": "climate.surface",
-    "compare_surfaces": "climate.surface",
-    "correct_climate": "climate.bias",
-    "climate_factors": "climate.factors",
-    "climate_rates": "climate.scenarios",
-    "climate_life": "climate.scenarios",
-    "climate_deaths": "climate.scenarios",
-}
-__all__ = ["MortdbError", "__version__", *_HOMES]
+__all__ = ["MortdbError", "__version__", *HOMES]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> object:
+    if name not in HOMES:
         raise AttributeError(f"module 'mortdb' has no attribute {name!r}")
-    return getattr(import_module(f"mortdb.{_HOMES[name]}"), name)
+    return public(name)
 
 
 def __dir__() -> list[str]:

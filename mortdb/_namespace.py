@@ -1,17 +1,13 @@
 """`frame.mortdb.f(...)` is `mortdb.f(frame, ...)`, for every public function of a frame."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import polars as pl
 
-import mortdb
+from mortdb._public import HOMES, public
 
-_FUNCTIONS = [
-    name
-    for name in mortdb.__all__
-    if name[0].islower() and name not in ("connect", "fixed", "free")
-]
+_FUNCTIONS = [name for name in HOMES if name not in ("connect", "fixed", "free")]
 
 
 @pl.api.register_dataframe_namespace("mortdb")
@@ -20,10 +16,10 @@ class Namespace:
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
         self._frame = frame
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Callable[..., object]:
         if name not in _FUNCTIONS:
             raise AttributeError(f"frame.mortdb has {', '.join(_FUNCTIONS)}, but no {name!r}")
-        return partial(getattr(mortdb, name), self._frame)
+        return partial(public(name), self._frame)
 
     def __dir__(self) -> list[str]:
         return _FUNCTIONS

@@ -12,8 +12,8 @@ from typer.main import get_command
 import mortdb
 from mortdb.cli import app
 from mortdb.experience.study import Study
-from mortdb.warehouse.catalogue import FUNCTIONS
-from mortdb.warehouse.jobs import JOBS
+from mortdb.loading.jobs import JOBS
+from mortdb.udfs.catalogue import FUNCTIONS
 
 PINNED = Path(__file__).with_name("surface.txt")
 OTHER_REPORTS = ["fit", "project --draws 5", "breaks", "harvesting --year 2003"]

@@ -10,10 +10,11 @@ from typer import Context
 from typer.main import get_command
 
 import mortdb
+from mortdb.api import Warehouse
 from mortdb.cli import app
 from mortdb.resources import resource, resource_text
-from mortdb.warehouse.catalogue import FUNCTIONS
-from mortdb.warehouse.database import Warehouse, run
+from mortdb.udfs.catalogue import FUNCTIONS
+from mortdb.warehouse.database import run
 
 HERE = Path(__file__).parent
 

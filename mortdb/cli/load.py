@@ -163,10 +163,10 @@ def load_files(
     dry_run: bool = False,
     **options: Any,
 ) -> None:
-    from mortdb.reporting.summaries import load_summary
+    from mortdb.cli.summaries import load_summary
+    from mortdb.loading.jobs import prepare
+    from mortdb.loading.loads import loading
     from mortdb.warehouse.connection import locate
-    from mortdb.warehouse.jobs import prepare
-    from mortdb.warehouse.loads import loading
 
     if texts := options.get("column"):
         if wrong := [text for text in texts if "=" not in text]:
@@ -212,7 +212,7 @@ def unload(
     db: Db = None,
 ) -> None:
     """Take back a load. What it had replaced is used again."""
-    from mortdb.warehouse import jobs
+    from mortdb.loading import jobs
 
     with working_on(db) as warehouse:
         load = jobs.unload(warehouse, load_id)

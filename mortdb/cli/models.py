@@ -66,7 +66,7 @@ def fit(
     db: Db = None,
 ) -> None:
     """Fit mortality models, and store them."""
-    from mortdb.reporting.models import run_models
+    from mortdb.workflows.models import run_models
 
     asked = _request(models, clip, link, loss, volatility, seed, backtest, origins)
     with working_on(db) as warehouse:
@@ -118,7 +118,7 @@ def project(
     db: Db = None,
 ) -> None:
     """Project mortality, and store it as a table."""
-    from mortdb.reporting.models import run_models
+    from mortdb.workflows.models import run_models
 
     projecting = {
         "horizon": horizon,

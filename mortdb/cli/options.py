@@ -12,7 +12,7 @@ from typer import BadParameter, Option
 from mortdb.cli.screen import showing_progress
 
 if TYPE_CHECKING:
-    from mortdb.warehouse.database import Warehouse
+    from mortdb.warehouse.database import Database
 
 Db = Annotated[
     Path | None,
@@ -41,7 +41,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the report.")]
 @contextmanager
 def working_on(
     db: Path | None, *, read_only: bool = False, create: bool = False
-) -> Iterator["Warehouse"]:
+) -> Iterator["Database"]:
     """The open warehouse, with progress shown. A new one is removed again after an error."""
     from mortdb.warehouse.connection import locate, open_warehouse, require_existing
 

@@ -74,7 +74,8 @@ def sql(
     db: Db = None,
 ) -> None:
     """Run SQL, with the models ready as table macros."""
-    from mortdb.warehouse.connection import connect, locate, only_reads
+    from mortdb.api import connect
+    from mortdb.warehouse.connection import locate, only_reads
 
     query = sys.stdin.read() if query == "-" else query
     if is_new := not locate(db).exists():
@@ -112,7 +113,7 @@ def export(
     db: Db = None,
 ) -> None:
     """Write a star schema for BI tools: files or PostgreSQL."""
-    from mortdb.warehouse.export import export
+    from mortdb.export.copies import export
 
     with working_on(db, read_only=True) as warehouse:
         done = export(
@@ -141,7 +142,7 @@ def _print_table(rows: "pl.DataFrame") -> None:
 
 
 def _print_csv(rows: "pl.DataFrame") -> None:
-    from mortdb.warehouse.spreadsheets import as_csv
+    from mortdb.export.spreadsheets import as_csv
 
     print(as_csv(rows), end="")
 

@@ -62,7 +62,7 @@ def breaks(
     """Test and date breaks, and give each year a verdict."""
     import polars as pl
 
-    from mortdb.reporting.shocks import run_breaks
+    from mortdb.workflows.shocks import run_breaks
 
     testing = {"kind": kind, "errors": errors, "chow_year": chow_year, "trim": trim, "seed": seed}
     dating = {"breaks": count, "select": select, "level": level}
@@ -121,7 +121,7 @@ def harvesting(
     db: Db = None,
 ) -> None:
     """Measure a shock's excess deaths, and its rebound."""
-    from mortdb.reporting.shocks import run_harvesting
+    from mortdb.workflows.shocks import run_harvesting
 
     if (portfolio is None) != (tables is None):
         raise BadParameter("--portfolio goes with --table.")

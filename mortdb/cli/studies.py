@@ -40,9 +40,9 @@ def certify(
     db: Db = None,
 ) -> None:
     """Build, validate and store a table, and write its report."""
-    from mortdb.reporting.certification import write_certification
-    from mortdb.reporting.forms import Forms
     from mortdb.reporting.wording import Wording
+    from mortdb.workflows.certification import write_certification
+    from mortdb.workflows.forms import Forms
 
     settings, t = _read(study), Wording("en")
     with working_on(db) as warehouse:
@@ -78,9 +78,9 @@ def monitor(
     db: Db = None,
 ) -> None:
     """Compare a year with the certified table, and report."""
-    from mortdb.reporting.forms import Forms
-    from mortdb.reporting.monitoring import write_monitoring
     from mortdb.reporting.wording import Wording
+    from mortdb.workflows.forms import Forms
+    from mortdb.workflows.monitoring import write_monitoring
 
     settings, t = _read(study), Wording("en")
     with working_on(db) as warehouse:
@@ -106,7 +106,7 @@ def verify(
     db: Db = None,
 ) -> None:
     """Recompute a study's report, and name what differs."""
-    from mortdb.reporting import verification
+    from mortdb.workflows import verification
 
     with working_on(db) as warehouse:
         found = verification.verify(warehouse, report)
@@ -119,8 +119,8 @@ def verify(
 
 def _read(path: Path) -> "Study":
     from mortdb.experience.study import parse_study
-    from mortdb.readers.settings import read_toml
-    from mortdb.readers.source import Source
+    from mortdb.readers.core.settings import read_toml
+    from mortdb.readers.core.source import Source
 
     source = Source(path)
     settings = read_toml(source)

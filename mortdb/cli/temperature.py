@@ -93,9 +93,9 @@ def temperature(
     import polars as pl
 
     from mortdb.climate.windows import USUAL_WINDOWS
-    from mortdb.reporting.scenarios import Outlook
-    from mortdb.reporting.temperature import run_temperature
-    from mortdb.reporting.temperature_request import Request
+    from mortdb.workflows.temperature.request import Request
+    from mortdb.workflows.temperature.run import run_temperature
+    from mortdb.workflows.temperature.scenarios import Outlook
 
     asked = Request(
         population,

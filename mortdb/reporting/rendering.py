@@ -15,7 +15,7 @@ from jinja2 import (
 )
 
 from mortdb.errors import MortdbError
-from mortdb.reporting.charts import Charts
+from mortdb.reporting.charts.drawing import Charts
 from mortdb.resources import resource
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from mortdb.export.spreadsheets import add_sheet, workbook
 from mortdb.reporting.wording import Wording
-from mortdb.warehouse.spreadsheets import add_sheet, workbook
 
 
 def write_workbook(

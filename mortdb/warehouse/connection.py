@@ -8,7 +8,7 @@ import duckdb
 
 from mortdb.errors import MortdbError
 from mortdb.warehouse import schema
-from mortdb.warehouse.database import Warehouse, literal
+from mortdb.warehouse.database import Database, literal
 
 # Nothing may reach the network behind the user's back.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
@@ -18,32 +18,11 @@ _IN_USE = re.compile(
 )
 
 
-def connect(
-    path: str | os.PathLike[str] | None = None,
-    *,
-    read_only: bool = False,
-    memory_limit: str | None = None,
-) -> Warehouse:
-    """Open a warehouse, creating it if need be, with the models ready in SQL.
-
-    `path` defaults to the environment variable MORTDB_DB, then to mortdb.duckdb. Several programs
-    can have a warehouse open at once only if all of them are `read_only`. Past `memory_limit`,
-    such as "4GB" (by default MORTDB_MEMORY_LIMIT, then most of the machine's), SQL spills to disk.
-    """
-    from mortdb.warehouse.functions import register
-
-    db = open_warehouse(locate(path), read_only=read_only)
-    if memory_limit:
-        _limit_memory(db, memory_limit)
-    register(db)
-    return db
-
-
 def locate(path: str | os.PathLike[str] | None) -> Path:
     return Path(path or os.environ.get("MORTDB_DB") or "mortdb.duckdb").expanduser()
 
 
-def open_warehouse(path: Path, *, read_only: bool = False) -> Warehouse:
+def open_warehouse(path: Path, *, read_only: bool = False) -> Database:
     """Open and, if it is new or of an older format, upgrade. The models are not registered."""
     db = _open(path, read_only)
     try:
@@ -68,7 +47,7 @@ def require_existing(path: Path) -> Path:
     return path
 
 
-def _open(path: Path, read_only: bool) -> Warehouse:
+def _open(path: Path, read_only: bool) -> Database:
     if read_only:
         require_existing(path)
     if path.name.partition(".")[0].lower() in _SCHEMAS:
@@ -84,13 +63,13 @@ def _open(path: Path, read_only: bool) -> Warehouse:
         connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only=read_only, config=config)
     except (duckdb.Error, OSError) as error:
         raise _refusal(path, str(error)) from None
-    db = Warehouse(connection, path)
+    db = Database(connection, path)
     if limit := os.environ.get("MORTDB_MEMORY_LIMIT"):
-        _limit_memory(db, limit)
+        limit_memory(db, limit)
     return db
 
 
-def _limit_memory(db: Warehouse, limit: str) -> None:
+def limit_memory(db: Database, limit: str) -> None:
     try:
         db.sql(f"set memory_limit = {literal(limit)}")
     except MortdbError:

@@ -1,7 +1,6 @@
 """A DuckDB connection that answers in polars and fails in plain words."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -12,7 +11,6 @@ import duckdb
 import polars as pl
 
 from mortdb.errors import MortdbError
-from mortdb.frames import as_list
 from mortdb.resources import resource_text
 
 Params = Sequence[Any] | Mapping[str, Any] | None
@@ -20,8 +18,8 @@ Params = Sequence[Any] | Mapping[str, Any] | None
 _PLAINER = {"HUGEINT": "BIGINT", "INTERVAL": "VARCHAR", "UUID": "VARCHAR"}
 
 
-class Warehouse:
-    """An open warehouse. Get one from `mortdb.connect`."""
+class Database:
+    """A connection to a warehouse."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
         self._connection = connection
@@ -42,41 +40,6 @@ class Warehouse:
             for name in frames:
                 with suppress(duckdb.Error):
                     self._connection.unregister(name)
-
-    def load(self, kind: str, /, *inputs: Any, **options: Any) -> pl.DataFrame:
-        """Load files, or polars, pandas or Arrow frames, as `mortdb load KIND` does.
-
-        The options are the command's, such as `population="france"`. The answer has a row for each
-        input, with its rows read and rejected.
-        """
-        from mortdb.warehouse.jobs import load_inputs
-
-        return load_inputs(self, kind, inputs, options)
-
-    def unload(self, load_id: int) -> None:
-        """Take back a load, as `mortdb unload` does."""
-        from mortdb.warehouse.jobs import unload
-
-        unload(self, load_id)
-
-    def export(
-        self,
-        folder: str | os.PathLike[str] | None = None,
-        *,
-        formats: Sequence[str] = (),
-        language: str = "en",
-        postgres: str | None = None,
-        schema: str = "mortdb",
-        relations: Sequence[str] = (),
-        min_lives: int = 0,
-    ) -> pl.DataFrame:
-        """Export as `mortdb export` does. The answer has each table's number of rows."""
-        from mortdb.warehouse.export import export
-
-        place = None if folder is None else Path(folder)
-        return export(
-            self, place, as_list(formats), language, postgres, schema, as_list(relations), min_lives
-        ).tables
 
     def close(self) -> None:
         self._connection.close()
@@ -127,7 +90,7 @@ def literal(text: object) -> str:
 
 
 @contextmanager
-def transaction(db: Warehouse, commit: bool = True) -> Iterator[None]:
+def transaction(db: Database, commit: bool = True) -> Iterator[None]:
     db.sql("begin")
     try:
         yield
@@ -139,7 +102,7 @@ def transaction(db: Warehouse, commit: bool = True) -> Iterator[None]:
 
 
 def run(
-    db: Warehouse, script: str, frames: Mapping[str, pl.DataFrame] | None = None, /, **params: Any
+    db: Database, script: str, frames: Mapping[str, pl.DataFrame] | None = None, /, **params: Any
 ) -> pl.DataFrame:
     """Run one of the files under `sql/`."""
     return db.sql(resource_text(f"sql/{script}.sql"), params or None, **(frames or {}))
@@ -151,7 +114,7 @@ def half_md5(text: str) -> str:
 
 
 def insert(
-    db: Warehouse,
+    db: Database,
     table: str,
     rows: pl.DataFrame,
     salts: Mapping[str, str] | None = None,
@@ -169,13 +132,13 @@ def insert(
     )
 
 
-def insert_row(db: Warehouse, table: str, **values: Any) -> None:
+def insert_row(db: Database, table: str, **values: Any) -> None:
     """Insert one row; dicts and lists become JSON."""
     row = [as_json(v) if isinstance(v, dict | list) else v for v in values.values()]
     db.sql(f"insert into {table} ({', '.join(values)}) values ({', '.join('?' * len(row))})", row)
 
 
-def next_id(db: Warehouse, table: str, column: str) -> int:
+def next_id(db: Database, table: str, column: str) -> int:
     return int(db.sql(f"select coalesce(max({column}), 0) + 1 from {table}").item())
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice, unknown
-from mortdb.warehouse.database import Warehouse
+from mortdb.warehouse.database import Database
 
 
 def source(
-    db: Warehouse, population: str, kinds: Sequence[str] = ("hmd", "portfolio", "counts")
+    db: Database, population: str, kinds: Sequence[str] = ("hmd", "portfolio", "counts")
 ) -> dict[str, Any]:
     """The population's kind, whether it is simulated, and the files and loads it comes from."""
     kind = first_kind(db, population, kinds)
     return described(db, population, kind, "name = ?", [population])
 
 
-def first_kind(db: Warehouse, population: str, kinds: Sequence[str]) -> str:
+def first_kind(db: Database, population: str, kinds: Sequence[str]) -> str:
     """The first of these kinds of load that the population has."""
     loads = db.sql("select name, kind from staging.loads where kind in ?", [list(kinds)])
     if population not in loads["name"]:
@@ -27,7 +27,7 @@ def first_kind(db: Warehouse, population: str, kinds: Sequence[str]) -> str:
 
 
 def described(
-    db: Warehouse, name: str, kind: str, files: str, params: Sequence[Any]
+    db: Database, name: str, kind: str, files: str, params: Sequence[Any]
 ) -> dict[str, Any]:
     """As `source`, for the files in use that meet the SQL condition `files`."""
     found = db.sql(
@@ -44,7 +44,7 @@ def described(
 
 
 def squares(
-    db: Warehouse,
+    db: Database,
     population: str,
     ages: tuple[int, int] | None = None,
     years: tuple[int, int] | None = None,
@@ -80,7 +80,7 @@ def sexes_together(cells: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def triangles(db: Warehouse, population: str) -> pl.DataFrame:
+def triangles(db: Database, population: str) -> pl.DataFrame:
     return db.sql(
         "select sex, age, year, cohort, deaths, exposure from mart.lexis_triangles "
         "where population = ? order by all",
@@ -88,7 +88,7 @@ def triangles(db: Warehouse, population: str) -> pl.DataFrame:
     )
 
 
-def table(db: Warehouse, name: str) -> pl.DataFrame:
+def table(db: Database, name: str) -> pl.DataFrame:
     """sex, cohort, age, qx."""
     require_choice(
         "table", name, db.sql("select table_name from mart.tables")["table_name"].to_list()
@@ -99,7 +99,7 @@ def table(db: Warehouse, name: str) -> pl.DataFrame:
     )
 
 
-def tables_by_sex(db: Warehouse, names: Mapping[Any, str]) -> pl.DataFrame:
+def tables_by_sex(db: Database, names: Mapping[Any, str]) -> pl.DataFrame:
     """For each sex, its rates in the table named for it. A table of one sex serves any."""
     parts = []
     for sex, name in names.items():
@@ -113,13 +113,13 @@ def tables_by_sex(db: Warehouse, names: Mapping[Any, str]) -> pl.DataFrame:
     return pl.concat(parts)
 
 
-def any_simulated(db: Warehouse, tables: Iterable[str]) -> bool:
+def any_simulated(db: Database, tables: Iterable[str]) -> bool:
     return bool(
         db.sql("from mart.tables where is_simulated and table_name in ?", [[*tables]]).height
     )
 
 
-def short_term(db: Warehouse, population: str) -> dict[str, pl.DataFrame]:
+def short_term(db: Database, population: str) -> dict[str, pl.DataFrame]:
     """The population's daily and weekly deaths, where loaded, by kind of load."""
     views = {"daily-deaths": "mart.daily_deaths", "weekly-deaths": "mart.weekly_deaths"}
     found = {

@@ -7,14 +7,14 @@ from typing import Any
 from mortdb.errors import MortdbError, listing
 from mortdb.experience.certification import Certification
 from mortdb.experience.study import Study, parse_study
-from mortdb.warehouse.database import Warehouse, as_json, insert_row, next_id, now
+from mortdb.warehouse.database import Database, as_json, insert_row, next_id, now
 from mortdb.warehouse.results import store_table
 
 Report = dict[str, Any]
 
 
 def record_certification(
-    db: Warehouse, study: Study, certification: Certification, report: Report
+    db: Database, study: Study, certification: Certification, report: Report
 ) -> tuple[Report, bool]:
     """The registered report, and whether it is new. Needs a transaction.
 
@@ -53,7 +53,7 @@ def record_certification(
     return json.loads(as_json(report)), True
 
 
-def certification_of(db: Warehouse, study: Study, version: int | None = None) -> Report:
+def certification_of(db: Database, study: Study, version: int | None = None) -> Report:
     """That version, or else the latest certification made with the study's settings."""
     name, wanted = study.study.name, study.basis()
     stored = db.sql(
@@ -76,7 +76,7 @@ def certification_of(db: Warehouse, study: Study, version: int | None = None) ->
 
 
 def earlier_reports(
-    db: Warehouse, certification: Report, year: int, last_id: int | None = None
+    db: Database, certification: Report, year: int, last_id: int | None = None
 ) -> dict[int, Report]:
     """The monitoring of each year before `year`, by its number, as it stood at `last_id`."""
     rows = db.sql(
@@ -91,7 +91,7 @@ def earlier_reports(
     return {number: json.loads(text) for number, text in rows.rows()}
 
 
-def record_monitoring(db: Warehouse, report: Report) -> None:
+def record_monitoring(db: Database, report: Report) -> None:
     key = {"study": report["study"]["name"], "version": report["version"], "year": report["year"]}
     earlier = db.sql(
         "select report from meta.monitorings "

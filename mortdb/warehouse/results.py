@@ -7,11 +7,11 @@ import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
-from mortdb.warehouse.database import Warehouse, insert, insert_row, next_id, now
+from mortdb.warehouse.database import Database, insert, insert_row, next_id, now
 
 
 def store_run(
-    db: Warehouse,
+    db: Database,
     command: str,
     options: dict[str, Any],
     inputs: list[dict[str, Any]],
@@ -36,7 +36,7 @@ def store_run(
 
 
 def store_table(
-    db: Warehouse, name: str, rates: pl.DataFrame, kind: str, description: str, simulated: bool
+    db: Database, name: str, rates: pl.DataFrame, kind: str, description: str, simulated: bool
 ) -> None:
     if db.sql("from mart.tables where table_name = ?", [name]).height:
         raise MortdbError(

@@ -11,7 +11,7 @@ import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.resources import resource, resource_text
-from mortdb.warehouse.database import Warehouse, literal, transaction
+from mortdb.warehouse.database import Database, literal, transaction
 from mortdb.warehouse.temperatures import settle_stations
 
 _FOLDERS = ("macros", "staging", "mart", "audit", "bi")
@@ -22,11 +22,11 @@ def migrations() -> list[Path]:
     return sorted(resource("sql/migrations").glob("*.sql"))
 
 
-def is_current(db: Warehouse) -> bool:
+def is_current(db: Database) -> bool:
     return _state(db) == (len(migrations()), _digest())
 
 
-def upgrade(db: Warehouse) -> None:
+def upgrade(db: Database) -> None:
     """Bring a new or older warehouse up to date, in one transaction."""
     version, _ = _state(db)
     with transaction(db):
@@ -41,7 +41,7 @@ def upgrade(db: Warehouse) -> None:
         )
 
 
-def _state(db: Warehouse) -> tuple[int, str | None]:
+def _state(db: Database) -> tuple[int, str | None]:
     tables = db.sql("select schema_name || '.' || table_name from duckdb_tables()").to_series()
     if tables.is_empty():
         return 0, None
@@ -75,7 +75,7 @@ def _digest() -> str:
     return hashlib.sha256(repr((_definitions(), _meanings(), tables)).encode()).hexdigest()
 
 
-def _define(db: Warehouse) -> None:
+def _define(db: Database) -> None:
     texts = _definitions()
     needs = {
         name: (set(re.findall(r"[\w.]+", re.sub("--.*|'.*?'", "", text))) & texts.keys()) - {name}
@@ -101,7 +101,7 @@ def _define(db: Warehouse) -> None:
     )
 
 
-def _fill_statutory_tables(db: Warehouse) -> None:
+def _fill_statutory_tables(db: Database) -> None:
     def read(name: str) -> pl.DataFrame:
         text = resource_text(f"data/statutory/{name}.csv")
         return pl.read_csv(text.encode(), infer_schema=False).cast(pl.Int32)

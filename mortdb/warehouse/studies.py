@@ -11,7 +11,7 @@ from mortdb.errors import MortdbError
 from mortdb.experience.breakdowns import Portfolio
 from mortdb.experience.study import Study
 from mortdb.warehouse import loads, queries
-from mortdb.warehouse.database import Warehouse, half_md5, now, run, transaction
+from mortdb.warehouse.database import Database, half_md5, now, run, transaction
 from mortdb.warehouse.temperatures import settle_stations
 
 _DIGESTED = {
@@ -28,7 +28,7 @@ _DIGESTED = {
 }
 
 
-def data_report(db: Warehouse, population: str) -> dict[str, Any]:
+def data_report(db: Database, population: str) -> dict[str, Any]:
     source = queries.source(db, population)
     if source["kind"] != "portfolio":
         raise MortdbError(
@@ -38,7 +38,7 @@ def data_report(db: Warehouse, population: str) -> dict[str, Any]:
     return loads.describe(db, source["files"][-1]["load_id"])
 
 
-def portfolio(db: Warehouse, population: str) -> Portfolio:
+def portfolio(db: Database, population: str) -> Portfolio:
     keys = ["up_to", "sex", "age", "year", "cohort"]
     amounts = run(db, "studies/amount_cells", population=population, power=0)
     if amounts.height:
@@ -61,17 +61,17 @@ def portfolio(db: Warehouse, population: str) -> Portfolio:
     return Portfolio(queries.triangles(db, population), segments, amounts)
 
 
-def risk_sets(db: Warehouse, study: Study) -> pl.DataFrame:
+def risk_sets(db: Database, study: Study) -> pl.DataFrame:
     first, last = study.study.years
     days = {"first_day": date(max(first, 1), 1, 1), "last_day": date(last, 12, 31)}
     return run(db, "studies/risk_sets", population=study.study.population, **days)
 
 
-def lives(db: Warehouse, population: str, day: date) -> pl.DataFrame:
+def lives(db: Database, population: str, day: date) -> pl.DataFrame:
     return db.sql("from lives_in_force(?, ?) order by all", [population, day])
 
 
-def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
+def inputs(db: Database, **names: Sequence[str]) -> dict[str, Any]:
     """The loads in use, and a digest of each portfolio, national population, table and area."""
     digests = {}
     for kind, wanted in names.items():
@@ -91,7 +91,7 @@ def inputs(db: Warehouse, **names: Sequence[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def as_it_was(db: Warehouse, load_ids: Sequence[int]) -> Iterator[None]:
+def as_it_was(db: Database, load_ids: Sequence[int]) -> Iterator[None]:
     """Within the block only those loads are in use. Nothing is changed for good."""
     stations = "select load_id from staging.loads where kind = 'temperatures' order by 1"
     with transaction(db, commit=False):

@@ -7,13 +7,13 @@ import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.progress import announce
-from mortdb.warehouse.database import Warehouse, run
+from mortdb.warehouse.database import Database, run
 from mortdb.warehouse.queries import described
 
 _STEPS = ("1_pairs", "2_fill", "3_offsets", "4_areas")
 
 
-def settle_stations(db: Warehouse) -> list[str]:
+def settle_stations(db: Database) -> list[str]:
     """Rebuild every area's series from the files in use, and warn of what could not be aligned."""
     announce("Filling and aligning the stations")
     for step in _STEPS:
@@ -30,11 +30,11 @@ def settle_stations(db: Warehouse) -> list[str]:
     ]
 
 
-def areas(db: Warehouse) -> list[str]:
+def areas(db: Database) -> list[str]:
     return db.sql("select area from mart.areas order by area")["area"].to_list()
 
 
-def choose_area(db: Warehouse, given: str | None, name: str | None) -> str | None:
+def choose_area(db: Database, given: str | None, name: str | None) -> str | None:
     """The area given; else the only one, the one called `name`, or the country."""
     known = areas(db)
     if given is not None:
@@ -43,14 +43,14 @@ def choose_area(db: Warehouse, given: str | None, name: str | None) -> str | Non
     return known[0] if len(known) == 1 else next((a for a in (name, "FR") if a in known), None)
 
 
-def daily(db: Warehouse, names: Sequence[str]) -> pl.DataFrame:
+def daily(db: Database, names: Sequence[str]) -> pl.DataFrame:
     return db.sql(
         "select area, date, tmean from mart.daily_temperatures where area in ? order by all",
         [list(names)],
     )
 
 
-def with_covariates(db: Warehouse, days: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+def with_covariates(db: Database, days: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """An area takes its own covariate, or else the only one of that name."""
     for name in names:
         known = db.sql("select distinct name from mart.daily_covariates")["name"].to_list()
@@ -65,15 +65,15 @@ def with_covariates(db: Warehouse, days: pl.DataFrame, names: Sequence[str]) -> 
     return days
 
 
-def source(db: Warehouse, names: Sequence[str]) -> dict[str, Any]:
+def source(db: Database, names: Sequence[str]) -> dict[str, Any]:
     files = "file_id in (select file_id from staging.area_sources where area in ?)"
     return described(db, listing(names, 3), "temperatures", files, [list(names)])
 
 
-def climate_source(db: Warehouse, names: Sequence[str]) -> dict[str, Any]:
+def climate_source(db: Database, names: Sequence[str]) -> dict[str, Any]:
     return described(db, listing(names, 3), "climate", "name in ?", [list(names)])
 
 
-def covariate_sources(db: Warehouse, names: Sequence[str]) -> list[dict[str, Any]]:
+def covariate_sources(db: Database, names: Sequence[str]) -> list[dict[str, Any]]:
     files = "file_id in (select file_id from raw.covariates where name = ?)"
     return [described(db, name, "covariates", files, [name]) for name in names]

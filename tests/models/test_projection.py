@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import mortdb
 from mortdb.stats.forecast import Forecaster, Process, choose
-from mortdb.warehouse.functions import FUNCTIONS
+from mortdb.udfs.macros import FUNCTIONS
 
 from support import days, grid, lee_carter, study_file
 

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortdb import MortdbError
-from mortdb.readers import text
-from mortdb.readers.columns import Layout
-from mortdb.readers.portfolio import Settings, read_portfolio
-from mortdb.readers.source import Source
-from mortdb.readers.table import read_table
+from mortdb.readers.core import text
+from mortdb.readers.core.columns import Layout
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.table import read_table
+from mortdb.readers.portfolio.policies import Settings, read_portfolio
 
 from support import HEADER, write
 

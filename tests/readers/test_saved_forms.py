@@ -12,9 +12,9 @@ import pytest
 from xlsxwriter import Workbook
 
 from mortdb import MortdbError
-from mortdb.readers import limits
-from mortdb.readers.reading import Reading
-from mortdb.warehouse.jobs import prepare
+from mortdb.loading.jobs import prepare
+from mortdb.readers.core import limits
+from mortdb.readers.core.reading import Reading
 
 from support import hmd_file, write
 

@@ -141,7 +141,7 @@ def test_both_languages_have_the_same_sentences_and_fields():
 
 def test_every_fault_has_its_sentence():
     code = "".join(
-        file.read_text(encoding="utf-8") for file in (ROOT / "mortdb/readers").glob("*.py")
+        file.read_text(encoding="utf-8") for file in (ROOT / "mortdb/readers").rglob("*.py")
     )
     reasons = set(re.findall(r"\b((?:unreadable|impossible|wrong|repeated|missing)_\w+)=", code))
     assert len(reasons) > 10

@@ -67,7 +67,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 """
 KILL = """
 import os
-from mortdb.warehouse import loads
+from mortdb.loading import loads
 loads.announce = lambda text: text == "Saving" and os._exit(9)
 """
 

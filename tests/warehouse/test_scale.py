@@ -189,8 +189,8 @@ def test_a_file_read_in_parts_is_read_as_a_whole(db, tmp_path, monkeypatch):
         ).rows()
 
     whole = loaded("whole")
-    monkeypatch.setattr("mortdb.readers.text.BLOCK_BYTES", 1000)
-    monkeypatch.setattr("mortdb.readers.parts.PART_ROWS", 40)
+    monkeypatch.setattr("mortdb.readers.core.text.BLOCK_BYTES", 1000)
+    monkeypatch.setattr("mortdb.readers.core.parts.PART_ROWS", 40)
     assert loaded("parts") == whole
     assert db.sql("select min(amount), max(birth_date) from mart.spells").row(0) == (
         1.01,

@@ -51,7 +51,8 @@ def test_a_failed_first_load_leaves_no_warehouse(cli, tmp_path):
 PAUSING = """
 import sys
 from mortdb.cli import main
-from mortdb.warehouse import loads, portfolios
+from mortdb.loading import loads
+from mortdb.loading import portfolios
 
 def pause(step):
     if step == sys.argv[1]:

@@ -1,0 +1,48 @@
+"""Where each public function lives, so that it can be imported on first use."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+HOMES = {
+    "abate": "tables.abatement",
+    "abatement": "tables.abatement",
+    "backtest": "models.choice",
+    "close_table": "tables.closure",
+    "closure_effects": "tables.closure",
+    "compare_models": "models.choice",
+    "connect": "api",
+    "fit": "models.fitting",
+    "fixed": "models.formula",
+    "frailty_capital": "models.capital",
+    "free": "models.formula",
+    "hoem_rates": "tables.hoem",
+    "improvement_rates": "models.trends",
+    "life_values": "tables.values",
+    "stability": "models.choice",
+    "standardised_rates": "models.trends",
+    "trend_breaks": "shocks.breaks",
+    "break_tests": "shocks.breaks",
+    "breaks_by_age": "shocks.ages",
+    "rolling_beta": "shocks.ages",
+    "break_effects": "shocks.ages",
+    "harvesting": "shocks.harvest",
+    "excess_deaths": "shocks.excess",
+    "yearly_peaks": "shocks.peaks",
+    "year_verdicts": "shocks.verdicts",
+    "stress_rates": "shocks.stresses",
+    "replay_rates": "shocks.stresses",
+    "value_stresses": "shocks.stresses",
+    "temperature_response": "climate.response",
+    "distributed_lags": "climate.lags",
+    "temperature_surface": "climate.surface",
+    "compare_surfaces": "climate.surface",
+    "correct_climate": "climate.bias",
+    "climate_factors": "climate.factors",
+    "climate_rates": "climate.scenarios",
+    "climate_life": "climate.scenarios",
+    "climate_deaths": "climate.scenarios",
+}
+
+
+def public(name: str) -> Callable[..., object]:
+    return getattr(import_module(f"mortdb.{HOMES[name]}"), name)

@@ -1,0 +1,75 @@
+"""What a load did, in a few lines for the screen."""
+
+from collections.abc import Iterator
+
+from mortdb.errors import listing
+from mortdb.loading.loads import Job, Outcome
+from mortdb.reporting.wording import Wording
+from mortdb.warehouse import temperatures
+from mortdb.warehouse.database import Database
+from mortdb.warehouse.loads import describe
+
+
+def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Iterator[str]:
+    files = db.sql(
+        "from audit.files where kind = ? and name is not distinct from ? and unloaded_at is null",
+        [job.kind, job.name],
+    )
+    for name, earlier in outcome.repeats.items():
+        yield f"{name} is already loaded (load {earlier}), so nothing changes."
+        if not files.filter(load_id=earlier)["in_use"].any():
+            yield "  A later load has replaced it. To go back, use 'mortdb unload' on that one."
+    if outcome.load_id is None:
+        return
+    t, load = Wording("en"), describe(db, outcome.load_id)
+    title = "Dry run" if dry_run else f"Load {outcome.load_id}"
+    name = f" for {job.name}" if job.name else ""
+    yield f"{title}: {job.kind}{name}{' (simulated data)' * load['simulated']}"
+    for file in (file for file in load["files"] if file["load_id"] == outcome.load_id):
+        yield f"{file['file']}: {file['rows_read']:,} rows read, {file['rows_rejected']:,} rejected"
+        yield from (f"  {topic}: {text}" for topic, text in file["how"].items())
+        for fault in (
+            f
+            for f in load["faults"]
+            if (f["load_id"], f["file"]) == (outcome.load_id, file["file"])
+        ):
+            lines = ", ".join(map(str, fault["first_lines"][:3])) + (", ..." * (fault["count"] > 3))
+            reason = t(f"faults.{fault['reason']}")
+            yield f"  {fault['count']:>9,} {fault['action']:<8}  {reason} (line {lines})"
+    yield from (f"Note: {t.finding(finding)}" for finding in load.get("findings", []))
+    yield from (f"Warning: {warning}" for warning in load.get("warnings", []))
+    if load.get("continues"):
+        yield f"Note: this updates load {load['continues'][-1]}, policy by policy."
+    elif job.is_whole and len(others := files.filter(~files["in_use"])):
+        yield (
+            f"Note: this extract replaces load {others['load_id'].max()!s} in full. "
+            "To update it instead, unload this one and load it again with --add."
+        )
+    yield from _totals(db, job, t)
+    if dry_run:
+        yield "Nothing was stored."
+    elif load["faults"]:
+        query = f"from audit.faults where load_id = {outcome.load_id}"
+        yield f'To see the rows at fault: mortdb sql "{query}"'
+
+
+def _totals(db: Database, job: Job, t: Wording) -> Iterator[str]:
+    if job.kind in ("deceased", "objections"):
+        yield f"Ledger of {job.name}:"
+        ledger = db.sql(
+            "from mart.deceased_ledger where population = ? order by stage, step", [job.name]
+        )
+        yield from (
+            f"  {records:>12,}  {step}" for step, records in ledger.select("step", "records").rows()
+        )
+    elif job.kind == "temperatures":
+        yield f"Areas that now have temperatures: {listing(temperatures.areas(db))}."
+    elif job.kind in ("hmd", "portfolio", "counts"):
+        for row in db.sql(
+            "from mart.populations where population = ? and first_year > 0", [job.name]
+        ).to_dicts():
+            yield (
+                f"{job.name} now has {t.format_field(row['deaths'], '0')} deaths and "
+                f"{t.format_field(row['exposure'], '0')} person-years, "
+                f"from {row['first_year']} to {row['last_year']}."
+            )

@@ -1,0 +1,1 @@
+"""Copies of the aggregates, for BI tools and spreadsheets."""

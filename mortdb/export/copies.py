@@ -1,0 +1,126 @@
+"""A copy of the aggregates for BI tools, which must never hold the warehouse itself open."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from mortdb.errors import MortdbError, require_choice
+from mortdb.export import star
+from mortdb.export.postgres import refresh
+from mortdb.export.spreadsheets import MOST_ROWS, add_sheet, as_csv, workbook
+from mortdb.export.star import Table
+from mortdb.files import staged
+from mortdb.progress import announce
+from mortdb.warehouse.database import Database, literal, quoted
+
+STEM = "mortdb-bi"
+
+
+@dataclass(frozen=True)
+class Exported:
+    """`left_out` is what was too small even to pool. `stale` are the files of an earlier export."""
+
+    tables: pl.DataFrame
+    left_out: dict[str, float]
+    stale: list[str]
+
+
+def export(
+    db: Database,
+    folder: Path | None,
+    formats: Sequence[str],
+    language: str,
+    postgres: str | None,
+    schema: str,
+    relations: Sequence[str],
+    min_lives: int,
+) -> Exported:
+    if folder is None and postgres is None:
+        raise MortdbError("Name a folder to export to, or a server with --postgres.")
+    require_choice("language", language, ("en", "fr"))
+    for name in formats:
+        require_choice("format", name, _WRITERS)
+    if folder and (folder / f"{STEM}.duckdb.wal").exists():
+        raise MortdbError(
+            f"A program has written to {folder / STEM}.duckdb, and may still have it open. Close "
+            f"it, delete {STEM}.duckdb.wal if it is still there, and connect read-only from now "
+            "on."
+        )
+    tables, left_out = star.tables(db, relations, min_lives)
+    stale: list[str] = []
+    with ExitStack() as stack:
+        if folder:
+            scratch = stack.enter_context(staged(folder))
+            for name in dict.fromkeys(formats or ("parquet", "duckdb")):
+                announce(f"Writing {name}")
+                _WRITERS[name](scratch, tables, language)
+            ours = ("fact_", "dim_", "mart_", "results_", "audit_", "dictionary.", f"{STEM}.")
+            stale = sorted(
+                f.name
+                for f in folder.iterdir()
+                if f.name.startswith(ours) and not (scratch / f.name).exists()
+            )
+        if postgres:
+            refresh(postgres, schema, tables)
+    sizes = pl.DataFrame(
+        {"table": [t.name for t in tables], "rows": [t.rows.height for t in tables]}
+    )
+    return Exported(sizes, left_out, stale)
+
+
+def _parquet(folder: Path, tables: Sequence[Table], _: str) -> None:
+    for table in tables:
+        described = {f"column:{name}": text for name, text in table.columns.items()}
+        table.rows.write_parquet(
+            folder / f"{table.name}.parquet",
+            compression="snappy",
+            metadata={"description": table.description} | described,
+        )
+
+
+def _duckdb(folder: Path, tables: Sequence[Table], _: str) -> None:
+    file = folder / f"{STEM}.duckdb"
+    # BI drivers are built on DuckDB 1.x, which cannot open the newer default format.
+    with Database(
+        duckdb.connect(file, config={"storage_compatibility_version": "v1.0.0"}), file
+    ) as copy:
+        for table in tables:
+            name = quoted(table.name)
+            copy.sql(f"create table {name} as from _rows", _rows=table.rows)
+            comments = [
+                f"comment on column {name}.{quoted(c)} is {literal(text)}"
+                for c, text in table.columns.items()
+            ]
+            copy.sql(
+                ";".join([f"comment on table {name} is {literal(table.description)}", *comments])
+            )
+
+
+def _csv(folder: Path, tables: Sequence[Table], language: str) -> None:
+    for table in tables:
+        # Without the byte-order mark, Excel takes UTF-8 for Windows-1252.
+        (folder / f"{table.name}.csv").write_bytes(as_csv(table.rows, language).encode("utf-8-sig"))
+
+
+def _excel(folder: Path, tables: Sequence[Table], language: str) -> None:
+    for table in tables:
+        if table.rows.height >= MOST_ROWS:
+            raise MortdbError(
+                f"{table.name} has {table.rows.height:,} rows, more than a sheet holds. Choose "
+                "other tables with --relation, or let Excel's Power Query read Parquet or CSV."
+            )
+    with workbook(folder / f"{STEM}.xlsx", language) as book:
+        for table in tables:
+            add_sheet(book, table.name, table.rows.columns, table.rows.iter_rows())
+
+
+_WRITERS: dict[str, Callable[[Path, Sequence[Table], str], None]] = {
+    "parquet": _parquet,
+    "duckdb": _duckdb,
+    "csv": _csv,
+    "excel": _excel,
+}

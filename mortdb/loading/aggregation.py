@@ -1,0 +1,200 @@
+"""Loading clean, typed spells by counting their triangles where they lie. No spell is stored."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.experience.completeness import years_short_of_deaths
+from mortdb.loading.engines import Engine, engine
+from mortdb.loading.loads import Job
+from mortdb.progress import announce
+from mortdb.readers.core.columns import Layout
+from mortdb.readers.core.reading import Reading
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.values import sexes
+from mortdb.readers.portfolio.policies import ROLES, Settings
+from mortdb.readers.portfolio.statuses import deaths
+from mortdb.resources import resource_text
+from mortdb.warehouse.database import Database, literal, quoted
+
+_DATES = ("birth_date", "entry_date", "exit_date")
+_ROLES = ("sex", *_DATES, "status")
+_BETWEEN = "\x1f"  # The segments travel as one key.
+
+
+def spells_job(population: str, settings: Settings, spark: Any, catalogue: bool) -> Job:
+    for role in settings.columns:
+        require_choice("role", role, ("id", *_ROLES))
+    counted = _Count(settings, spark, catalogue)
+    return Job(
+        "portfolio",
+        population,
+        counted.reading,
+        "staging.portfolio_triangles",
+        asdict(settings) | {"aggregated": True},
+        counted.finish,
+        is_whole=True,
+        gather=counted.gather,
+    )
+
+
+def lexis_sql(first_day: date | None, last_day: date | None) -> str:
+    """The macro behind lexis_cells as plain SQL, which continues a `with` that defines _spells."""
+
+    def body(name: str, start: str) -> str:
+        return re.sub("--.*", "", resource_text(f"sql/macros/{name}.sql")).partition(start)[2]
+
+    leap = body("_is_leap_year", " as ").strip()
+    text = body("_weighted_cells", "\nwith ").replace("query_table(spells)", "_spells")
+    text = re.sub(
+        r"_is_leap_year\((\w+)\)", lambda call: "({})".format(re.sub(r"\by\b", call[1], leap)), text
+    )
+    for name, day in (("first_day", first_day), ("last_day", last_day)):
+        text = text.replace(f"cast({name} as", f"cast({literal(day) if day else 'null'} as")
+    return text
+
+
+@dataclass
+class _Count:
+    """The load's file is the cells, and its hash theirs: the spells may be on other machines."""
+
+    settings: Settings
+    spark: Any
+    catalogue: bool
+    spells: int = 0
+    how: dict[str, str] = field(default_factory=dict)
+    days: dict[str, Any] = field(default_factory=dict)
+
+    def gather(self, db: Database, sources: Sequence[Source]) -> Source:
+        if not all(places := [source.address for source in sources]):
+            raise MortdbError("Give the spells as Parquet files. For a frame, load a portfolio.")
+        settings, name = self.settings, Source(Path(listing(Path(p).name for p in places)))
+        with engine(db, places, self.spark, self.catalogue) as runner:
+            announce("Checking the spells")
+            given, headers = _given(runner, name, settings)
+            profile = runner.sql(f"with {given} {resource_text('sql/spells/profile.sql')}")
+            spells = f"with {given}, {self._settled(name, profile, headers)}"
+            if "id" in headers and (
+                count := runner.sql(f"{spells} {resource_text('sql/spells/overlaps.sql')}").item()
+            ):
+                raise _unclean(
+                    name, f"{count:,} that overlap another of their id, or follow its death"
+                )
+            announce(f"Counting deaths and exposure with {runner.name}")
+            cells = runner.sql(f"{spells}, {lexis_sql(settings.start, settings.end)}")
+        if cells.is_empty():
+            raise name.error("No life is observed. Check --start and --end. Nothing was loaded.")
+        self.how |= {
+            "form": f"typed columns, counted by {runner.name}",
+            "columns": ", ".join(f"{role}={header}" for role, header in headers.items()),
+            "ids": "no overlap"
+            if "id" in headers
+            else "not checked; --column id=HEADER checks them",
+        }
+        return Source(name.path, frame=_with_segments(cells, settings.segments))
+
+    def _settled(self, name: Source, profile: pl.DataFrame, headers: dict[str, str]) -> str:
+        """SQL for _spells. There are no line numbers to give, so any fault stops the load."""
+        settings = self.settings
+        if profile.is_empty():
+            raise name.error("There are no rows. Write it again.")
+        is_death, self.how["statuses"] = deaths(
+            name, profile["status"], headers["status"], settings.death_statuses
+        )
+        profile = profile.with_columns(is_death=is_death, code=sexes(name, profile["sex"]))
+        faults = profile.select(
+            pl.col("^(with|past).*$").sum(),
+            pl.col("spells").filter(pl.col("code").is_null()).sum().alias("of unknown sex"),
+            pl.col("open_spells").filter("is_death").sum().alias("that die without a date"),
+        ).row(0, named=True)
+        if found := [f"{count:,} {fault}" for fault, count in faults.items() if count]:
+            raise _unclean(name, ", ".join(found))
+        first, last = profile.select(pl.min("first_entry"), pl.max("last_exit")).row(0)
+        if not settings.end and (profile["open_spells"].sum() or last > date.today()):
+            raise name.error(
+                "Some spells have no exit, or one in the future. Give the last day observed, with "
+                "--end."
+            )
+        self.spells = int(profile["spells"].sum())
+        self.days = {"first_day": settings.start or first, "last_day": settings.end or last}
+        codes = " ".join(
+            f"when {literal(a)} then {literal(b)}"
+            for a, b in dict(profile.select("sex", "code").rows()).items()
+        )
+        fatal = ", ".join(map(literal, profile.filter("is_death")["status"].unique())) or "null"
+        return (
+            f"_spells as (select id, population, case sex {codes} end as sex, "
+            f"{', '.join(_DATES)}, coalesce(status in ({fatal}), false) as is_death, 1 as weight "
+            "from _given)"
+        )
+
+    def reading(self, source: Source) -> Reading:
+        return Reading(source.parquet(), self.spells, self.how)
+
+    def finish(self, db: Database, load_id: int) -> dict[str, Any]:
+        cells = db.sql("from staging.portfolio_triangles where load_id = ?", [load_id])
+        findings = [
+            {"finding": "aggregated"},
+            *([] if cells["deaths"].sum() else [{"finding": "no_deaths"}]),
+            *years_short_of_deaths(cells),
+        ]
+        window = {"start": self.settings.start, "end": self.settings.end}
+        return window | self.days | {"continues": [], "findings": findings, "aggregated": True}
+
+
+def _given(runner: Engine, name: Source, settings: Settings) -> tuple[str, dict[str, str]]:
+    """SQL for _given, which has a column for each role; and each role's header."""
+    segments = {f"segment {header}": header for header in settings.segments}
+    needed = [role for role in _ROLES if role != "sex" or not settings.sex]
+    layout = Layout(
+        {role: ROLES[role] for role in _ROLES}, needed, {**settings.columns, **segments}
+    )
+    try:
+        types = runner.sql(f"select * from {runner.relation} limit 0").schema
+        headers = {role: types.names()[at] for role, at in layout.locate(types.names()).items()}
+    except MortdbError as error:
+        raise name.error(str(error).partition("\n")[0]) from None
+    if wrong := [headers[role] for role in _DATES if types[headers[role]] != pl.Date]:
+        raise name.error(
+            f"Column {listing(wrong)} is not of type date. Cast it, or use 'mortdb load portfolio'."
+        )
+    if settings.sex and "sex" in headers:
+        raise name.error(f"It has a column {headers['sex']}. Leave out --sex.")
+    texts = {role: f"cast({quoted(header)} as varchar)" for role, header in headers.items()}
+    key = f" || {literal(_BETWEEN)} || ".join(f"coalesce({texts[role]}, '')" for role in segments)
+    columns = {
+        "id": texts.get("id", "null"),
+        "population": key or "''",
+        "sex": texts.get("sex", literal(settings.sex)),
+        "status": texts["status"],
+        **{role: quoted(headers[role]) for role in _DATES},
+    }
+    listed = ", ".join(f"{value} as {role}" for role, value in columns.items())
+    return f"_given as (select {listed} from {runner.relation})", headers
+
+
+def _with_segments(cells: pl.DataFrame, headers: Sequence[str]) -> pl.DataFrame:
+    values = pl.col("population").str.split(_BETWEEN).list
+    labels = [
+        values.get(at).str.strip_chars().replace("", None).alias(header)
+        for at, header in enumerate(headers)
+    ]
+    segments = pl.struct(labels).struct.json_encode() if labels else pl.lit("{}")
+    keys = ["sex", "age", "year", "cohort", segments.alias("segments")]
+    # Labels that differed only by their spaces become one. Sorting first fixes the order of the
+    # sums, and so the load's hash.
+    merged = cells.sort(pl.all()).group_by(keys).agg(pl.sum("deaths", "exposure"))
+    return merged.sort(pl.all())
+
+
+def _unclean(name: Source, faults: str) -> MortdbError:
+    return name.error(
+        f"There are spells at fault: {faults}. Correct them or filter them out, or use 'mortdb "
+        "load portfolio', which settles each row. Nothing was loaded."
+    )

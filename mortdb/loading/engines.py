@@ -1,0 +1,128 @@
+"""Running DuckDB's SQL over Parquet files or a catalogue table: here, or on a Spark cluster."""
+
+import glob
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+from uuid import uuid4
+
+import polars as pl
+
+from mortdb.errors import MortdbError, needs_extra
+from mortdb.readers.core.source import Source
+from mortdb.warehouse.database import Database, literal
+
+
+class Engine(Protocol):
+    """`relation` names the input in SQL."""
+
+    name: str
+    relation: str
+
+    def sql(self, query: str) -> pl.DataFrame: ...
+
+
+@dataclass
+class _Duck:
+    db: Database
+    relation: str
+    name: str = "DuckDB"
+
+    def sql(self, query: str) -> pl.DataFrame:
+        return self.db.sql(query)
+
+
+@dataclass
+class _Spark:
+    session: Any
+    relation: str
+    name: str = "Spark"
+
+    def sql(self, query: str) -> pl.DataFrame:
+        from sqlglot import ErrorLevel, exp, parse_one
+
+        tree = parse_one(query, read="duckdb")
+        for call in tree.find_all(exp.Anonymous):
+            if call.name == "error":  # The one function that sqlglot does not know.
+                call.set("this", "raise_error")
+        translated = tree.sql("spark", unsupported_level=ErrorLevel.RAISE)
+        return pl.DataFrame(self.session.sql(translated).toArrow())
+
+
+@contextmanager
+def engine(db: Database, places: Sequence[str], spark: Any, catalogue: bool) -> Iterator[Engine]:
+    """`spark` is None, a session, a master's address, a Spark Connect address, or "default"."""
+    if catalogue and (spark is None or len(places) > 1):
+        raise MortdbError("--catalogue needs --spark, and the name of one table.")
+    if spark is None:
+        files = {file.resolve(): file for place in places for file in _parquet_files(Path(place))}
+        # DuckDB would take the brackets of "extract [2024]" for a pattern.
+        names = ", ".join(literal(glob.escape(str(file))) for file in files.values())
+        yield _Duck(db, f"read_parquet([{names}])")
+        return
+    try:
+        import sqlglot  # noqa: F401
+        from pyspark.errors import PySparkException
+    except ImportError:
+        raise needs_extra("--spark", "spark") from None
+    from py4j.protocol import Py4JError
+
+    try:
+        with _session(spark) as session:
+            paths = dict.fromkeys(places)
+            rows = session.table(places[0]) if catalogue else session.read.parquet(*paths)
+            rows.createTempView(view := f"mortdb_{uuid4().hex}")
+            try:
+                yield _Spark(session, view)
+            finally:
+                session.catalog.dropTempView(view)
+    except (PySparkException, Py4JError) as error:
+        cause = "\n".join(str(error).strip().splitlines()[:2])
+        raise MortdbError(
+            f"Spark could not read {places[0]}: {cause}\nCheck the name, that the workers can "
+            "reach it, and that Java is installed. Nothing was loaded."
+        ) from None
+
+
+def _parquet_files(place: Path) -> list[Path]:
+    """As in Spark, a folder's files leave out those under a name that starts with _ or a dot."""
+    if not place.is_dir():
+        if (source := Source(place)).form() != "parquet":
+            raise source.error("This is not Parquet. Use 'mortdb load portfolio' for it.")
+        return [place]
+    if (place / "_delta_log").exists():
+        raise MortdbError(
+            f"{place} is a Delta table, which keeps the files of its old versions. Write its rows "
+            "as plain Parquet, or name it with --catalogue and --spark."
+        )
+    files = [
+        file
+        for file in sorted(place.rglob("*.parquet"))
+        if file.is_file() and not any(part[0] in "_." for part in file.relative_to(place).parts)
+    ]
+    if not files:
+        raise MortdbError(f"The folder {place} has no .parquet file. Name the files themselves.")
+    return files
+
+
+@contextmanager
+def _session(spark: Any) -> Iterator[Any]:
+    from pyspark.sql import SparkSession
+
+    is_ours = isinstance(spark, str) and SparkSession.getActiveSession() is None
+    if isinstance(spark, str):
+        builder = SparkSession.builder.appName("mortdb")
+        if spark != "default":
+            builder = builder.remote(spark) if spark.startswith("sc://") else builder.master(spark)
+        spark = builder.getOrCreate()
+    # Spark would expand ${...} inside a user's text.
+    before = spark.conf.get(setting := "spark.sql.variable.substitute")
+    spark.conf.set(setting, "false")
+    try:
+        yield spark
+    finally:
+        spark.conf.set(setting, before)
+        if is_ours:
+            spark.stop()

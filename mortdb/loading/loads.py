@@ -1,0 +1,184 @@
+"""What every load shares: one transaction, a record of its files, and nothing done twice."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from mortdb._version import __version__
+from mortdb.errors import MortdbError, listing
+from mortdb.progress import announce
+from mortdb.readers.core.reading import Reading
+from mortdb.readers.core.source import Source
+from mortdb.warehouse.database import (
+    Database,
+    as_json,
+    insert,
+    insert_row,
+    next_id,
+    now,
+    transaction,
+)
+
+# A name holds one of these kinds at most, or its people would be counted twice.
+_RIVALS = ({"hmd", "portfolio", "counts"}, {"hmd", "population"})
+
+
+@dataclass(frozen=True)
+class Job:
+    """`read` gives a file's rows, at once or in blocks. `finish` runs last, inside the transaction,
+    and gives the details to record. The columns `hashed` are stored only as salted hashes.
+
+    The files of a job that `is_whole` make one extract: it is a repeat only if they all are.
+    `gather`, if there is one, first turns the sources into the one that is read.
+    """
+
+    kind: str
+    name: str | None
+    read: Callable[[Source], Reading | Iterator[Reading]]
+    table: str
+    options: dict[str, Any] = field(default_factory=dict)
+    finish: Callable[[Database, int], dict[str, Any]] | None = None
+    is_whole: bool = False
+    hashed: Sequence[str] = ()
+    gather: Callable[[Database, Sequence[Source]], Source] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`load_id` is None if nothing was new. `repeats` has each skipped file's earlier load."""
+
+    load_id: int | None
+    repeats: dict[str, int]
+
+
+@contextmanager
+def loading(
+    db: Database,
+    job: Job,
+    sources: Sequence[Source],
+    simulated: bool = False,
+    dry_run: bool = False,
+) -> Iterator[Outcome]:
+    """Load, and let the block see the result before it is committed or, in a dry run, undone."""
+    _check_name(db, job)
+    if not sources:
+        raise MortdbError("Name at least one file.")
+    sources = [job.gather(db, sources)] if job.gather else sources
+    announce("Checking the files")
+    files = {source.sha256(): source for source in sources}
+    reading = {
+        key: getattr(sources[0], key) for key in ("encoding", "sheet", "date_format", "decimal")
+    }
+    given = job.options | reading | {"simulated": simulated}
+    options = json.loads(as_json({key: value for key, value in given.items() if value}))
+    earlier = _earlier_loads(db, job, options, set(files))
+    repeats = {files[digest].name: load_id for digest, load_id in earlier.items()}
+    if len(earlier) == len(files):
+        yield Outcome(None, repeats)
+        return
+    with transaction(db, commit=not dry_run):
+        load_id = next_id(db, "meta.loads", "load_id")
+        insert_row(
+            db,
+            "meta.loads",
+            load_id=load_id,
+            kind=job.kind,
+            name=job.name,
+            options=options,
+            is_simulated=simulated,
+            loaded_at=now(),
+            mortdb_version=__version__,
+        )
+        for digest, source in files.items():
+            if digest not in earlier:
+                _store(db, job, load_id, source, digest)
+        details = job.finish(db, load_id) if job.finish else {}
+        db.sql("update meta.loads set details = ? where load_id = ?", [as_json(details), load_id])
+        yield Outcome(load_id, repeats)
+        announce("Saving")
+
+
+def _check_name(db: Database, job: Job) -> None:
+    if job.name is not None and not job.name.strip():
+        raise MortdbError("The name is empty. Give one, such as --population france.")
+    kinds = set(
+        db.sql("select distinct kind from staging.loads where name = ?", [job.name])["kind"]
+    )
+    for rivals in _RIVALS:
+        if job.kind in rivals and (others := kinds & rivals - {job.kind}):
+            raise MortdbError(
+                f"Population {job.name!r} already holds {listing(others)} data. "
+                "Choose another name with --population."
+            )
+
+
+def _earlier_loads(
+    db: Database, job: Job, options: dict[str, Any], digests: set[str]
+) -> dict[str, int]:
+    loads = db.sql(
+        """
+        select load_id, options, list(sha256)
+        from staging.loads as loads join meta.files using (load_id)
+        where kind = ? and loads.name is not distinct from ?
+        group by all order by load_id
+        """,
+        [job.kind, job.name],
+    )
+    return {
+        digest: load_id
+        for load_id, earlier_options, earlier in loads.rows()
+        if json.loads(earlier_options) == options and (set(earlier) == digests or not job.is_whole)
+        for digest in digests.intersection(earlier)
+    }
+
+
+def _store(db: Database, job: Job, load_id: int, source: Source, digest: str) -> None:
+    file_id, read, kept = next_id(db, "meta.files", "file_id"), 0, 0
+    ids = {"file_id": file_id} | ({"load_id": load_id} if job.is_whole else {})
+    salt = db.sql("select salt from meta.format").item()
+    readings = job.read(source)
+    for reading in [readings] if isinstance(readings, Reading) else _ahead(readings):
+        announce(f"Storing {source.name}: {(read := read + reading.rows_read):,} rows")
+        if reading.rows.height:
+            insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
+        if reading.faults.height:
+            insert(db, "raw.faults", reading.faults, file_id=file_id)
+        kept += reading.rows.height
+    if not kept:
+        faults = db.sql(
+            "select line, reason, content from raw.faults where file_id = ? and action = "
+            "'rejected' order by 1 limit 1",
+            [file_id],
+        )
+        line, reason, content = faults.row(0) if faults.height else (None, "", "")
+        cause = (
+            f"Every row was rejected, this one for {reason.replace('_', ' ')}: {content}."
+            if line
+            else "It has no figure."
+        )
+        raise source.error(
+            f"{cause} Check the file, and which column holds what. Nothing was loaded.", line
+        )
+    insert_row(
+        db,
+        "meta.files",
+        file_id=file_id,
+        load_id=load_id,
+        name=source.name,
+        sha256=digest,
+        rows_read=read,
+        how=reading.how,
+        details=reading.details,
+    )
+
+
+def _ahead(blocks: Iterator[Reading]) -> Iterator[Reading]:
+    """Read the next block while this one is being stored."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, blocks, None)
+            yield block

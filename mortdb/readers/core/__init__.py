@@ -1,0 +1,1 @@
+"""What every reader shares: bytes, text, tables, dates and values."""

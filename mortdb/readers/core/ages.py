@@ -1,0 +1,73 @@
+"""Ages and age groups as publishers label them."""
+
+import re
+
+import polars as pl
+
+from mortdb.readers.core.values import decode
+
+_UNIT = r"(?:\s*(?:ans?|years?|yrs?))?"
+_SINGLE = re.compile(rf"(?:y|age\s*|x)?(\d{{1,3}})(?:[.,]0+)?{_UNIT}")
+_GROUP = re.compile(rf"(?:y|de\s+)?(\d{{1,3}})\s*(?:-|–|à|a|to|_)\s*(\d{{1,3}}){_UNIT}")
+_INTERVAL = re.compile(r"\[(\d{1,3})\s*[,;]\s*(\d{1,3})[\[)]")
+_OPEN = re.compile(
+    rf"(\d{{1,3}}){_UNIT}\s*(?:\+|et plus|ou plus|and over|or more|plus)|(?:y_ge|>=|≥)\s*(\d+)"
+)
+_UNDER = re.compile(rf"(?:y_lt|<|moins de|under)\s*(\d{{1,3}}){_UNIT}")
+_OLDEST = 150
+
+
+def age_group(label: str) -> tuple[int, int | None] | None:
+    """The first age and the width, which is None for an open group. None if it is no age."""
+    text, found = " ".join(label.lower().split()), None
+    if match := _SINGLE.fullmatch(text):
+        found = int(match[1]), 1
+    elif match := _GROUP.fullmatch(text):
+        found = int(match[1]), int(match[2]) - int(match[1]) + 1
+    elif match := _INTERVAL.fullmatch(text):
+        found = int(match[1]), int(match[2]) - int(match[1])
+    elif match := _UNDER.fullmatch(text):
+        found = 0, int(match[1])
+    elif match := _OPEN.fullmatch(text):
+        age = int(match[1] or match[2])
+        return (age, None) if age <= _OLDEST else None
+    return found if found and found[0] <= _OLDEST and found[1] > 0 else None
+
+
+def age_groups(labels: pl.Series) -> dict[str, pl.Series]:
+    """The columns x and width; x is NULL where the label is no age."""
+    return {
+        name: decode(labels, lambda label, at=at: (age_group(label) or (None, None))[at], pl.Int32)  # type: ignore[misc]
+        for at, name in enumerate(["x", "width"])
+    }
+
+
+def is_finest(*keys: str) -> pl.Expr:
+    """Whether a row belongs to the finest set of age groups that do not overlap, within `keys`.
+
+    An open group stands if no older open group follows on from the closed ones; a closed group
+    stands if it lies below that one and holds no narrower group.
+    """
+    groups = pl.struct("x", "width")
+
+    def finest(column: pl.Series) -> pl.Series:
+        rows = column.struct.unnest().rows()
+        closed = dict(sorted((row for row in rows if None not in row), reverse=True))
+        opens, age, kept = (
+            {x for x, w in rows if w is None and x is not None},
+            min(closed, default=0),
+            set(),
+        )
+        while age in closed:
+            kept.add((age, closed[age]))
+            age += closed[age]
+        top = max((x for x in opens if x <= age), default=min(opens, default=None))
+        later = {
+            (x, w)
+            for x, w in closed.items()
+            if x > age and not any(y < x < y + v for y, v in closed.items())
+        }
+        kept = {(x, w) for x, w in kept | later if top is None or x < top} | {(top, None)}
+        return pl.Series([row in kept or row[0] is None for row in rows])
+
+    return groups.map_batches(finest, pl.Boolean).over(*keys)

@@ -1,0 +1,22 @@
+"""A TOML file, as Notepad or any other editor saves it."""
+
+import re
+import tomllib
+from typing import Any
+
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.text import Lines
+
+
+def read_toml(source: Source) -> dict[str, Any]:
+    lines = Lines(source).whole()["text"].to_list()
+    try:
+        return tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = int(place[1]) if place else len(lines)
+        raise source.error(
+            f"{str(error).partition(' (at ')[0]} in: {lines[line - 1].strip()}\n"
+            'Write text in "straight quotes", decimals with a point, and dates as 2020-06-30.',
+            line,
+        ) from None

@@ -1,0 +1,1 @@
+"""Published files: one publisher or one kind of figures in each module."""

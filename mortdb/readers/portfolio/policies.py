@@ -1,0 +1,269 @@
+"""Policy files: one row for each spell during which a life was covered."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import polars as pl
+
+from mortdb.errors import MortdbError, require_choice
+from mortdb.readers.core.columns import Layout, words
+from mortdb.readers.core.parts import CODE, DATE, NUMBER, PART_ROWS, in_parts
+from mortdb.readers.core.reading import Reading, joined
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.table import read_blocks
+from mortdb.readers.core.values import numbers, present, sexes
+from mortdb.readers.formats.counts import with_sex
+from mortdb.readers.portfolio.oddities import oddities
+from mortdb.readers.portfolio.spells import DATES, SPANS, with_dates
+from mortdb.readers.portfolio.statuses import FLAG_HEADERS, deaths
+
+LONGEST_LIFE = 125
+
+
+def _date_words(english: str, french: str) -> frozenset[str]:
+    """Each word with the usual ways of saying that it is a date."""
+    forms = ["{}", "{}_date", "date_{}", "date_of_{}", "dt_{}"]
+    french_forms = ["{}", "date_{}", "date_de_{}", "date_d_{}", "date_du_{}", "dt_{}"]
+    spellings = [form.format(word) for word in english.split() for form in forms]
+    spellings += [form.format(word) for word in french.split() for form in french_forms]
+    return words(" ".join(spellings))
+
+
+ROLES = {
+    "id": words(
+        """id identifier identifiant policy policy_id policy_no policy_number pol_num police
+        no_police n_police num_police numero_police numero_de_police n_de_police id_police contract
+        contract_id contrat id_contrat n_contrat no_contrat num_contrat numero_contrat n_de_contrat
+        numero_de_contrat id_assure n_assure num_assure numero_assure numero_d_assure matricule
+        member_id life_id person_id insured_id numero"""
+    ),
+    "sex": words("sex sexe gender genre"),
+    "birth_date": _date_words("birth", "naissance naiss nais")
+    | words("dob dobth ddn born ne_le nee_le"),
+    "entry_date": _date_words("entry in start issue", "entree effet debut souscription adhesion"),
+    "exit_date": _date_words("exit out end termination", "sortie fin") | words("term_date dox"),
+    "death_date": words(
+        "death_date date_of_death date_deces date_de_deces date_du_deces dod dodth"
+    ),
+    "entry_age": words(
+        "entry_age age_at_entry issue_age age_entree age_a_l_entree age_d_entree enter"
+    ),
+    "exit_age": words("exit_age age_at_exit age_sortie age_a_la_sortie age_de_sortie"),
+    "duration": words("duration_years duree_observee"),
+    "death_duration": words("death_duration"),
+    "status": FLAG_HEADERS
+    | words(
+        """status statut etat exit_status exit_reason exit_cause cause motif motif_sortie
+        motif_de_sortie cause_sortie cause_de_sortie statut_sortie statut_de_sortie"""
+    ),
+    "amount": words(
+        """amount montant capital capital_assure sum_assured sum_insured face_amount benefit rente
+        rente_annuelle montant_rente montant_de_la_rente annuity annuity_amount"""
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    death_statuses: Sequence[str] = ()
+    segments: Sequence[str] = ()
+    start: date | None = None
+    end: date | None = None
+    sex: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("sex", self.sex or "U", ("F", "M", "U"))
+        for role in self.columns:
+            require_choice("role", role, ROLES)
+        if self.start and self.end and self.end < self.start:
+            raise MortdbError(f"--end {self.end} is before --start {self.start}. Exchange them.")
+
+
+def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
+    """id, sex, the three dates (no exit while in force), is_death, amount and segments.
+
+    Only one part of the file is held as text at a time. Its faults are given at once, and the rows
+    at the end, when the file as a whole has been checked.
+    """
+    segments = {f"segment {header}": header for header in settings.segments}
+    blocks = read_blocks(source, Layout(_roles(settings), [], {**settings.columns, **segments}))
+    seen, kept, how = [], [], None
+    for part in in_parts(blocks, _FORMS):
+        typed, content = _typed_part(source, part, settings)
+        if (how := how or typed.how).get("dates") != typed.how.get("dates"):
+            raise source.error(
+                "From about here the dates are written in another way. Use one way throughout.",
+                typed.rows["line"][0],
+            )
+        seen.append(
+            typed.rows.select(
+                pl.when(_ID.is_not_null()).then(_ID.hash()), _BIRTH, _ENTRY, _EXIT, _DEATH
+            )
+        )
+        checked = _check(typed, content, has_ids="id" in part.details["headers"])
+        kept.append(_compact(checked.rows, content, segments))
+        yield replace(checked, rows=pl.DataFrame())
+    details = part.details | {"findings": oddities(pl.concat(seen), part.details["last_line"])}
+    whole = Reading(pl.concat(kept), 0, typed.how, details=details)
+    del seen, kept, part, typed, checked
+    _check_survivors(source, whole.rows)
+    whole = _settle_open_spells(source, whole, settings.end).select(
+        "id",
+        "sex",
+        birth_date=_BIRTH,
+        entry_date=_ENTRY,
+        exit_date=_EXIT,
+        is_death=_DEATH,
+        amount=pl.col("amount"),
+        segments=pl.col("segments"),
+    )
+    yield replace(whole, rows=pl.DataFrame())
+    for rows in whole.rows.iter_slices(PART_ROWS):
+        yield Reading(rows, 0, whole.how, details=details)
+
+
+def _typed_part(source: Source, part: Reading, settings: Settings) -> tuple[Reading, pl.Expr]:
+    """The part, and the text by which a row at fault is shown."""
+    headers = part.details["headers"]
+    if len(headers.keys() & ROLES.keys()) < 2:
+        raise source.error(
+            "No header of a policy file was recognised. Name the columns with --column ROLE=HEADER."
+        )
+    part = with_sex(source, part, settings.sex).with_columns(
+        **{role: pl.lit(None, pl.String) for role in ("id", "amount") if role not in headers}
+    )
+    return _type(source, part, settings), joined(*(role for role in ROLES if role in headers))
+
+
+def _compact(rows: pl.DataFrame, content: pl.Expr, segments: Mapping[str, str]) -> pl.DataFrame:
+    labels = [pl.col(role).alias(header) for role, header in segments.items()]
+    as_json = pl.struct(labels).struct.json_encode() if segments else pl.lit("{}")
+    far = rows.filter(_EXIT.dt.year() > _BEYOND_LIFE).select("line", content=content)
+    return rows.select(
+        "line",
+        "id",
+        _BIRTH,
+        _ENTRY,
+        _EXIT,
+        _DEATH,
+        sex=pl.col("sex_code").cast(pl.Categorical),
+        amount="value",
+        segments=as_json.cast(pl.Categorical),
+    ).join(far.cast({"content": pl.Categorical}), on="line", how="left", maintain_order="left")
+
+
+def _check_survivors(source: Source, rows: pl.DataFrame) -> None:
+    is_instant = rows.select((_EXIT == _ENTRY).fill_null(False).filter(~_DEATH)).to_series()
+    if len(is_instant) >= 20 and 2 * is_instant.sum() > len(is_instant):
+        raise source.error(
+            "Most survivors exit on the day they enter, so they would have no exposure. Name the "
+            "column of their real exit, with --column exit_date=, exit_age= or duration=HEADER."
+        )
+
+
+_FORMS = {
+    **dict.fromkeys(["sex", "status"], CODE),
+    **dict.fromkeys(DATES, DATE),
+    **dict.fromkeys([*SPANS, "amount"], NUMBER),
+}
+_ID = pl.col("id")
+_BIRTH, _ENTRY, _EXIT, _DEATH = (pl.col(name) for name in ("birth", "entry", "exit", "is_death"))
+_BEYOND_LIFE = _BIRTH.dt.year() + LONGEST_LIFE
+
+
+def _roles(settings: Settings) -> dict[str, frozenset[str]]:
+    """If the user names a column for the exit, the other ways of giving it are not looked for."""
+    exits = {"exit_date", "exit_age", "duration"}
+    beaten = exits if exits & settings.columns.keys() else set()
+    return {
+        role: spellings
+        for role, spellings in ROLES.items()
+        if role not in beaten - settings.columns.keys()
+    }
+
+
+def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
+    reading = with_dates(source, reading, settings.start)
+    rows, headers, died = reading.rows, reading.details["headers"], pl.col("death")
+    if "status" in rows:
+        # Totals and footnotes must not have a say in how the statuses are read.
+        status = rows.select(pl.when(_BIRTH.is_not_null()).then("status")).to_series()
+        is_death, statuses = deaths(source, status, headers["status"], settings.death_statuses)
+        dies: pl.Expr | pl.Series = is_death
+    elif "death_date" in rows:
+        # A death after the exit is known, but was not observed under cover.
+        dies, statuses = (
+            (died <= _EXIT.fill_null(died)).fill_null(False),
+            f"death: a date in {headers['death_date']}",
+        )
+    else:
+        raise reading.lacking(
+            source, "status or death_date", "Name one with --column status=HEADER."
+        )
+    reading = reading.with_columns(
+        sex_code=sexes(source, rows["sex"]),
+        is_death=dies,
+        value=numbers(source, reading, ["amount"])["amount"],
+    ).with_columns(exit=pl.when(_DEATH).then(pl.coalesce(died, _EXIT)).otherwise(_EXIT))
+    reading = reading.where(~pl.col("is_witness"))
+    if "status" in rows and "death_date" in rows:
+        is_contradicted = ~_DEATH & (died <= _EXIT.fill_null(died))
+        reading = reading.flag(
+            "rejected", joined("id", "death_date", "status"), death_date_but_alive=is_contradicted
+        )
+    return reading.explain(
+        statuses=statuses, ids=None if "id" in headers else "none, so each row is a life"
+    )
+
+
+def _check(reading: Reading, content: pl.Expr, has_ids: bool) -> Reading:
+    reading = reading.flag(
+        "rejected",
+        content,
+        unreadable_birth=_BIRTH.is_null(),
+        unreadable_entry=_ENTRY.is_null(),
+        unreadable_exit=pl.col("is_exit_unreadable"),
+        unknown_sex=pl.col("sex_code").is_null(),
+        entry_before_birth=_ENTRY < _BIRTH,
+        impossible_age=_ENTRY.dt.year() > _BEYOND_LIFE,
+        exit_before_entry=_EXIT < _ENTRY,
+        death_without_date=_DEATH & _EXIT.is_null(),
+        impossible_death=_DEATH & (_EXIT.dt.year() > _BEYOND_LIFE),
+    )
+    is_bad_amount = present("amount").is_not_null() & ~(pl.col("value") >= 0).fill_null(False)
+    return (
+        reading.flag("amended", content, unreadable_amount=is_bad_amount)
+        .with_columns(value=pl.when(~is_bad_amount).then("value"))
+        .flag(
+            "noted",
+            content,
+            missing_id=pl.col("id").is_null() & has_ids,
+            missing_exit=_EXIT.is_null(),
+            death_on_entry=_DEATH & (_EXIT == _ENTRY),
+            centenarian_entry=_ENTRY.dt.year() - _BIRTH.dt.year() > 100,
+        )
+    )
+
+
+def _settle_open_spells(source: Source, reading: Reading, end: date | None) -> Reading:
+    """An exit beyond any life marks a policy in force, which is observed until the study ends."""
+    is_impossible, content = _EXIT.dt.year() > _BEYOND_LIFE, pl.col("content").cast(pl.String)
+    if latest := reading.rows.filter(is_impossible)["exit"].max():
+        reading.details["findings"].append({"finding": "far_exits", "date": latest})
+    if end:
+        reading = reading.flag("amended", content, impossible_exit=is_impossible)
+        return reading.with_columns(exit=pl.when(~is_impossible).then(_EXIT))
+    # With no end to censor at, a lone impossible date is a slip; one that rows share is a marker.
+    reading = reading.flag("rejected", content, impossible_exit=is_impossible & _EXIT.is_unique())
+    in_force = reading.rows.filter(_EXIT.is_null() | is_impossible | (date.today() < _EXIT))
+    if in_force.height:
+        last = reading.rows.select(pl.max_horizontal(_ENTRY.max(), _EXIT.filter(_DEATH).max()))
+        raise source.error(
+            f"{in_force.height:,} row(s) have no exit date, or one in the future, and the file "
+            "does not say until when they were observed. Give the last day observed, with "
+            f"--end YYYY-MM-DD. The file's last entry or death is on {last.item()}.",
+            in_force["line"][0],
+        )
+    return reading

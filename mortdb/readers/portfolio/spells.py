@@ -1,0 +1,101 @@
+"""A spell's three dates, from whatever a policy file gives: dates, ages or durations."""
+
+from datetime import date
+
+import polars as pl
+
+from mortdb.readers.core.dates import dates
+from mortdb.readers.core.reading import Reading
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.values import numbers, present
+
+DATES = ("birth_date", "entry_date", "exit_date", "death_date")
+SPANS = ("entry_age", "exit_age", "duration", "death_duration")
+_BIRTH, _ENTRY = pl.col("birth"), pl.col("entry")
+
+
+def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
+    """Add birth, entry, exit and death (NULL if not given), and `is_exit_unreadable`."""
+    rows = reading.rows
+    written = [name for name in DATES if name in rows]
+    spans = [name for name in SPANS if name in rows]
+    days = dates(source, rows, written) if written else None
+    typed = {f"_{name}": values for name, values in (days.columns if days else {}).items()}
+    typed |= {
+        f"_{name}": values
+        for name, values in (numbers(source, reading, spans) if spans else {}).items()
+    }
+    reading = reading.with_columns(**typed).explain(dates=days.how if days else None)
+    reading = _birth_and_entry(source, reading, start)
+    ends = {
+        "exit_date": pl.col("_exit_date"),
+        "duration": _after(_ENTRY, pl.col("_duration")),
+        # Counted from the birthday, so that an exit and an entry at one age fall on one day.
+        "exit_age": _after(_BIRTH, pl.col("_exit_age"))
+        if "birth_date" in rows
+        else _after(_ENTRY, pl.col("_exit_age") - pl.col("_entry_age")),
+    }
+    deaths = {
+        "death_date": pl.col("_death_date"),
+        "death_duration": _after(_ENTRY, pl.col("_death_duration")),
+    }
+    end, death = (next((role for role in roles if role in rows), None) for roles in (ends, deaths))
+    if not (end or death):
+        raise reading.lacking(
+            source, "exit_date, exit_age or duration", "Name one with --column exit_date=HEADER."
+        )
+    none = pl.lit(None, pl.Date)
+    reading = reading.with_columns(
+        exit=ends[end] if end else none, death=deaths[death] if death else none
+    )
+    if days and days.has_short_years:
+        reading = reading.with_columns(
+            birth=pl.when(_BIRTH > _ENTRY).then(_BIRTH.dt.offset_by("-100y")).otherwise(_BIRTH),
+            exit=pl.when(_ENTRY.dt.year() - pl.col("exit").dt.year() > 50)
+            .then(pl.col("exit").dt.offset_by("100y"))
+            .otherwise("exit"),
+        )
+    unread = [
+        present(role).is_not_null() & pl.col(name).is_null()
+        for role, name in ((end, "exit"), (death, "death"))
+        if role
+    ]
+    return reading.with_columns(is_exit_unreadable=pl.any_horizontal(unread))
+
+
+def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Reading:
+    rows, age = reading.rows, pl.col("_entry_age")
+    if "birth_date" in rows and "entry_date" in rows:
+        return reading.with_columns(birth=pl.col("_birth_date"), entry=pl.col("_entry_date"))
+    if "entry_age" not in rows:
+        role = "entry_date" if "birth_date" in rows else "birth_date"
+        raise reading.lacking(
+            source, f"{role} or entry_age", f"Name one with --column {role}=HEADER."
+        )
+    if "birth_date" in rows:
+        return reading.with_columns(
+            birth=pl.col("_birth_date"), entry=_after(pl.col("_birth_date"), age)
+        )
+    if "entry_date" not in rows and start is None:
+        raise source.error(
+            "The file has ages but no dates. Give the day on which its lives entered, with --start."
+        )
+    entry = pl.col("_entry_date") if "entry_date" in rows else pl.lit(start)
+    is_whole = rows.select((age == age.floor()).all()).item()
+    how = "entry less the age at entry" + (
+        " and half a year, since the ages are whole" if is_whole else ""
+    )
+    return reading.with_columns(entry=entry, birth=_after(entry, -age - 0.5 * is_whole)).explain(
+        birth=how
+    )
+
+
+def _after(day: pl.Expr, years: pl.Expr) -> pl.Expr:
+    """The anniversary, and then the nearest day to that fraction of the year which follows it."""
+    years = pl.when(years.abs() < 1000).then(years)
+    first, following = (
+        day.dt.offset_by(pl.format("{}y", years.floor().cast(pl.Int32) + n)) for n in (0, 1)
+    )
+    return first + pl.duration(
+        days=((years - years.floor()) * (following - first).dt.total_days()).round()
+    )

@@ -1,0 +1,129 @@
+"""The charts of the certification and monitoring reports."""
+
+from typing import Any
+
+import numpy as np
+
+from mortdb.reporting.charts.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Charts,
+    band_centres,
+    column,
+    limit_ratios,
+    points,
+)
+from mortdb.reporting.wording import Wording
+
+Report = dict[str, Any]
+
+
+def certification_charts(report: Report) -> Charts:
+    charts = Charts(Wording(report["study"]["language"]))
+    history = [row for row in report["history"] if row["reference"] >= 5] or report["history"]
+    with charts.draw(
+        "history",
+        "year",
+        "against_reference" if report["study"]["reference"] else "against_gompertz",
+        wide=True,
+        percent=True,
+    ) as axes:
+        first, last = report["study"]["years"]
+        axes.axvspan(
+            first - 0.5, last + 0.5, color=BLUE, alpha=0.1, lw=0, label=charts.label("study")
+        )
+        points(axes, column(history, "year"), history, label=charts.label("observed"))
+        axes.set_ylim(bottom=0)
+    for part in report["sexes"]:
+        _draw_rates(charts, part)
+        _draw_crude(charts, part["sex"], report["crude_rates"])
+        for name, x in (("by_band", "age"), ("by_year", "year")):
+            with charts.draw(f"{name}_{part['sex']}", x, "against_table", percent=True) as axes:
+                rows = part[name]
+                at = column(rows, "year") if x == "year" else band_centres(rows)
+                axes.axhline(1, color=BLUE, label=charts.label("expected"))
+                factor = part["margin"]["factor"]
+                axes.axhline(factor, color=ORANGE, linestyle="--", label=charts.label("prudent"))
+                points(axes, at, rows, label=charts.label("observed"))
+                limit_ratios(axes)
+    return charts
+
+
+def _draw_rates(charts: Charts, part: dict[str, Any]) -> None:
+    rows = [row for row in part["by_age"] if row["exposure"] > 0]
+    ages, exposure = column(rows, "age"), column(rows, "exposure")
+    with charts.draw(f"rates_{part['sex']}", "age", "rate", percent=True) as axes:
+        seen = [row for row in rows if row["actual"] > 0]
+        scale = column(seen, "expected") / column(seen, "exposure")
+        points(axes, column(seen, "age"), seen, scale, label=charts.label("observed"))
+        for name, colour, line in (
+            ("reference", GREY, ":"),
+            ("expected", BLUE, "-"),
+            ("prudent", ORANGE, "--"),
+        ):
+            label = charts.label(
+                name if part["reference_table"] or name != "reference" else "gompertz"
+            )
+            axes.plot(ages, column(rows, name) / exposure, line, color=colour, label=label)
+        axes.set_yscale("log")
+
+
+def _draw_crude(charts: Charts, sex: str, crude: list[dict[str, Any]]) -> None:
+    with charts.draw(f"crude_{sex}", "age", "probability", percent=True) as axes:
+        for estimator, weight, colour, marker in (
+            ("hoem", "count", INK, "o"),
+            ("kaplan_meier", "count", BLUE, "+"),
+            ("hoem", "amount", ORANGE, "."),
+            ("kaplan_meier", "amount", RED, "x"),
+        ):
+            key = {"sex": sex, "estimator": estimator, "weight": weight}
+            if rows := [row for row in crude if key.items() <= row.items() and row["qx"] > 0]:
+                ages, label = column(rows, "age"), charts.label(f"{estimator}_{weight}")
+                axes.plot(ages, column(rows, "qx"), marker, color=colour, markersize=4, label=label)
+                if colour == INK:
+                    axes.vlines(ages, column(rows, "lower"), column(rows, "upper"), GREY, lw=0.8)
+        axes.set_yscale("log")
+
+
+def monitoring_charts(report: Report) -> Charts:
+    charts = Charts(Wording(report["study"]["language"]))
+    rows, last_built = report["by_year"], report["study"]["years"][1]
+    years, expected = column(rows, "year"), column(rows, "expected")
+    with charts.draw("by_year", "year", "against_table", wide=True, percent=True) as axes:
+        low, high = np.array([row["usual_range"] for row in rows]).T / expected
+        axes.bar(years, high - low, 1, low, color=BLUE, alpha=0.12, label=charts.label("usual"))
+        axes.axhline(1, color=BLUE, label=charts.label("expected"))
+        prudent = report["expected_prudent"] / report["expected"]
+        axes.axhline(prudent, color=ORANGE, linestyle="--", label=charts.label("prudent"))
+        for name, colour, keep in (
+            ("study", GREY, years <= last_built),
+            ("monitored", INK, years > last_built),
+        ):
+            axes.plot(
+                years[keep],
+                column(rows, "ratio")[keep],
+                "o",
+                color=colour,
+                label=charts.label(name),
+            )
+        if report["national"]:
+            axes.plot(
+                years,
+                column(rows, "national"),
+                "_",
+                color=GREEN,
+                markersize=14,
+                label=charts.label("national"),
+            )
+        axes.use_sticky_edges = False
+    with charts.draw("by_band", "age", "against_table", wide=True, percent=True) as axes:
+        axes.axhline(1, color=BLUE, label=charts.label("expected"))
+        points(
+            axes, band_centres(report["by_band"]), report["by_band"], label=charts.label("observed")
+        )
+        limit_ratios(axes)
+    return charts

@@ -1,0 +1,1 @@
+"""The Python functions, made callable from SQL."""

@@ -1,0 +1,109 @@
+"""The Python functions as SQL table macros.
+
+Each macro gathers each input relation into one list, hands them to a UDF that calls the function
+which polars users call, and unnests the answer. Its options and their defaults are read from that
+function's signature, so the two cannot differ. The macros are temporary because DuckDB does not
+save UDFs.
+"""
+
+import inspect
+import json
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import polars as pl
+from duckdb.func import FunctionNullHandling, PythonUDFType
+
+from mortdb.errors import MortdbError
+from mortdb.frames import conform
+from mortdb.udfs.catalogue import FUNCTIONS, TableFunction
+from mortdb.warehouse.database import Database, literal, quoted
+
+_SQL_TYPES = {
+    pl.String: "varchar",
+    pl.Int32: "integer",
+    pl.Int64: "bigint",
+    pl.Float64: "double",
+    pl.Boolean: "boolean",
+    pl.Date: "date",
+}
+_SERIAL = count()
+
+
+def register(db: Database) -> None:
+    for name, function in FUNCTIONS.items():
+        fields = ", ".join(
+            f"{quoted(c)} {_SQL_TYPES[kind]}" for c, kind in function.columns.items()
+        )
+        # Connections to one file share their UDFs' names, but a UDF dies with its connection.
+        udf = f"_{name}_{next(_SERIAL)}"
+        db._connection.create_function(
+            udf,
+            _udf(function),
+            None,
+            f"struct({fields})[]",
+            type=PythonUDFType.ARROW,
+            null_handling=FunctionNullHandling.SPECIAL,
+            side_effects=True,
+        )
+        db.sql(_macro(name, udf, function))
+
+
+def _macro(name: str, udf: str, function: TableFunction) -> str:
+    options = {key: o for step in function.steps for key, o in function.options(step).items()}
+    inputs = [f"_input_{number}" for number in range(len(function.relations))]
+    signature = ", ".join([*inputs, *(f"{quoted(key)}{_default(o)}" for key, o in options.items())])
+    # The options are gathered apart from the inputs, whose columns may have the same names.
+    given = ", ".join(f"'{key}', {quoted(key)}" for key in options)
+    lists = ", ".join(
+        f"(select list(_row) as {n}_rows from query_table({n}) as _row)" for n in inputs
+    )
+    arguments = ", ".join(f"{n}_rows" for n in inputs)
+    return f"""
+        create or replace temp macro {name}({signature}) as table
+        with _answer as materialized (
+            select {udf}({arguments}, json_object({given})::varchar) as _rows
+            from {lists}
+        )
+        select unnest(_rows, recursive := true) from _answer
+    """
+
+
+def _udf(function: TableFunction) -> Callable[..., Any]:
+    def udf(*columns: Any) -> Any:
+        *lists, options = columns
+        given, results = json.loads(options[0].as_py()), [_frame(rows) for rows in lists]
+        for step in function.steps:
+            typed = {name: _typed(o, given[name]) for name, o in function.options(step).items()}
+            results = [step(*results, **typed)]
+        answer = getattr(results[0], function.table) if function.table else results[0]
+        return conform(answer, function.columns).to_struct().implode().to_arrow()
+
+    return udf
+
+
+def _frame(rows: Any) -> pl.DataFrame:
+    (items,) = lists = pl.Series(rows)
+    return (lists.explode().clear() if items is None else items).struct.unnest().rename(str.lower)
+
+
+def _default(option: inspect.Parameter) -> str:
+    def as_sql(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(as_sql, value))}]"
+        return literal(value) if isinstance(value, str) else json.dumps(value)
+
+    return "" if option.default is option.empty else f" := {as_sql(option.default)}"
+
+
+def _typed(option: inspect.Parameter, value: Any) -> Any:
+    from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+    try:
+        config = ConfigDict(arbitrary_types_allowed=True)
+        return TypeAdapter(option.annotation, config=config).validate_python(value)
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].replace("Input", "It")
+        given = "NULL" if value is None else repr(value)
+        raise MortdbError(f"{option.name} cannot be {given}. {problem}.") from None
