@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from mortdb.experience.national import Level, Year
 from mortdb.experience.signals import status, yearly_tests
 from mortdb.experience.study import Monitoring, Scope, Study
 from mortdb.experience.uncertainty import shock_variance
@@ -25,7 +26,7 @@ def red_by_year(expected: float, drift: float, has_country: bool, runs: int = 20
     """
     rng, red = np.random.default_rng(0), np.zeros((runs, LATER), dtype=bool)
     study = Study.model_construct(
-        study=Scope.model_construct(risk="annuity"),
+        scope=Scope.model_construct(risk="annuity"),
         monitoring=Monitoring(national="country" if has_country else None),
     )
     for run in range(runs):
@@ -36,16 +37,10 @@ def red_by_year(expected: float, drift: float, has_country: bool, runs: int = 20
             "sampling_variance": 1 / deaths[:BUILT].sum(),
             "shock_variance": shock_variance(deaths[:BUILT], SHOCK),
         }
+        usual = country[:BUILT].mean()
+        levels = [Level(count / usual, 1 / count) if has_country else None for count in country]
         rows = [
-            {"year": t, "actual": deaths[t], "expected": table, "prudent": table}
-            | (
-                {
-                    "national": country[t] / country[:BUILT].mean(),
-                    "national_variance": 1 / country[t],
-                }
-                if has_country
-                else {}
-            )
+            Year(t, deaths[t], table, table, national=levels[t])
             for t in range(BUILT, BUILT + LATER)
         ]
         for year in range(LATER):

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -13,12 +12,18 @@ from mortdb.loading.jobs import load_inputs, unload
 from mortdb.udfs.macros import register
 from mortdb.warehouse.connection import limit_memory, locate, open_warehouse
 from mortdb.warehouse.database import Database
+from mortdb.workflows.certification import run_certification
+from mortdb.workflows.monitoring import run_monitoring
+from mortdb.workflows.remarks import Verification
+from mortdb.workflows.results import Certification, Monitoring
+from mortdb.workflows.studies import Location, StudyInput, as_path, output_for, read_study
+from mortdb.workflows.verification import verify
 
 
 class Warehouse(Database):
     """An open warehouse. Get one from `mortdb.connect`."""
 
-    def load(self, kind: str, /, *inputs: Any, **options: Any) -> pl.DataFrame:
+    def load(self, kind: str, /, *inputs: object, **options: object) -> pl.DataFrame:
         """Load files, or polars, pandas or Arrow frames, as `mortdb load KIND` does.
 
         The options are the command's, such as `population="france"`. The answer has a row for each
@@ -47,6 +52,31 @@ class Warehouse(Database):
             self, place, as_list(formats), language, postgres, schema, as_list(relations), min_lives
         ).tables
 
+    def certify(
+        self, study: StudyInput, out: Location | None = None, *, pdf: bool = False
+    ) -> Certification:
+        """Build, judge and store a study's tables, as `mortdb certify` does.
+
+        `study` is a study file, or a dict of its sections. The report goes to the folder `out`,
+        if there is one, with a PDF if `pdf`. The certification is registered either way.
+        """
+        settings = read_study(study)
+        return run_certification(self, settings, output_for(study, settings, out, pdf))
+
+    def monitor(
+        self, study: StudyInput, year: int, out: Location | None = None, *, pdf: bool = False
+    ) -> Monitoring:
+        """Set `year` against the study's certified table, as `mortdb monitor` does.
+
+        `study`, `out` and `pdf` are as for `certify`. The year is registered either way.
+        """
+        settings = read_study(study)
+        return run_monitoring(self, settings, year, output_for(study, settings, out, pdf))
+
+    def verify(self, report: Location) -> Verification:
+        """Check a report's .html or .json file, as `mortdb verify` does. Nothing is written."""
+        return verify(self, as_path(report, "A report is the path of its .html or .json file"))
+
 
 def connect(
     path: str | os.PathLike[str] | None = None,
@@ -60,8 +90,7 @@ def connect(
     can have a warehouse open at once only if all of them are `read_only`. Past `memory_limit`,
     such as "4GB" (by default MORTDB_MEMORY_LIMIT, then most of the machine's), SQL spills to disk.
     """
-    opened = open_warehouse(locate(path), read_only=read_only)
-    db = Warehouse(opened._connection, opened.path)
+    db = open_warehouse(locate(path), Warehouse, read_only=read_only)
     if memory_limit:
         limit_memory(db, memory_limit)
     register(db)

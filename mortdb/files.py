@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -38,6 +39,26 @@ def staged(folder: Path) -> Iterator[Path]:
                 f"Cannot replace {target}: {error.strerror}. "
                 "Close the program that has it open, or choose another folder."
             ) from error
+
+
+@contextmanager
+def set_aside(file: Path, folder: Path) -> Iterator[None]:
+    """Move `file` into `folder` under a name that is free, and back again if the block fails."""
+    names = chain([file.name], (f"{file.stem} ({n}){file.suffix}" for n in count(2)))
+    place = next(folder / name for name in names if not (folder / name).exists())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file.rename(place)
+    except OSError as error:
+        raise MortdbError(
+            f"Cannot move {file} out of the way: {error.strerror}. "
+            "Close the program that has it open, or choose another folder."
+        ) from error
+    try:
+        yield
+    except BaseException:
+        _restore(place, file)
+        raise
 
 
 def _kept(target: Path, copy: Path) -> Path | None:

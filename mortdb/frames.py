@@ -18,7 +18,7 @@ Schema = Mapping[str, type[pl.DataType]]
 By = str | Sequence[str] | None
 
 
-class Tables:
+class Result:
     """A result made of several tables, which shows as its summary."""
 
     summary: Any

@@ -11,7 +11,7 @@ from typer.main import get_command
 
 import mortdb
 from mortdb.cli import app
-from mortdb.experience.study import Study
+from mortdb.experience.study import SECTIONS
 from mortdb.loading.jobs import JOBS
 from mortdb.udfs.catalogue import FUNCTIONS
 
@@ -41,7 +41,7 @@ def python():
             for name in sorted(n for n in names if not n.startswith("_")):
                 is_method = inspect.isfunction(member := getattr(result, name, None))
                 yield f"python {result.__name__}.{name}{signature(member) if is_method else ''}"
-                if is_method and name == "project":
+                if is_method and name in ("project", "certify", "monitor", "verify"):
                     results.append(typing.get_type_hints(member)["return"])
     yield from (f"python load({kind!r}){signature(job)}" for kind, job in JOBS.items())
 
@@ -79,8 +79,8 @@ def sql(db):
 
 
 def studies():
-    for section, field in Study.model_fields.items():
-        keys = field.annotation.model_fields.items()
+    for section, settings in SECTIONS.items():
+        keys = settings.items()
         yield f"study {section}: " + " ".join(
             key if f.is_required() else f"{key}={f.default!r}" for key, f in keys
         )

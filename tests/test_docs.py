@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from mortdb.experience.study import Study, parse_study
+from mortdb.experience.study import SECTIONS, parse_study
 
 from support import ROOT, shared
 
@@ -47,7 +47,7 @@ def test_the_reference_is_current_and_the_study_file_has_every_key(monkeypatch):
     for file, text in generate.pages().items():
         assert file.read_text(encoding="utf-8") == text, "run docs/reference/generate.py"
     shown = (generate.HERE / "study.md").read_text(encoding="utf-8")
-    keys = {key for part in Study.model_fields.values() for key in part.annotation.model_fields}
+    keys = {key for section in SECTIONS.values() for key in section}
     assert keys == set(re.findall(r"(?m)^(?:# )?(\w+) =", shown))
 
 

@@ -12,6 +12,7 @@ from typer import BadParameter, Option
 from mortdb.cli.screen import showing_progress
 
 if TYPE_CHECKING:
+    from mortdb.api import Warehouse
     from mortdb.warehouse.database import Database
 
 Db = Annotated[
@@ -31,7 +32,7 @@ FirstDay = Annotated[
     str | None, Option(metavar="DATE", help="Of a peak of deaths. Default: found in the data.")
 ]
 LastDay = Annotated[str | None, Option(metavar="DATE", help="Of that peak.")]
-Tables = Annotated[
+StressedTables = Annotated[
     list[str] | None, Option("--table", metavar="[SEX=]NAME", help="The table to stress.")
 ]
 MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Also write a report in this folder.")]
@@ -44,11 +45,12 @@ def working_on(
 ) -> Iterator["Database"]:
     """The open warehouse, with progress shown. A new one is removed again after an error."""
     from mortdb.warehouse.connection import locate, open_warehouse, require_existing
+    from mortdb.warehouse.database import Database
 
     path = locate(db) if create else require_existing(locate(db))
     is_new = not path.exists()
     with showing_progress():
-        warehouse = open_warehouse(path, read_only=read_only)
+        warehouse = open_warehouse(path, Database, read_only=read_only)
         try:
             with warehouse:
                 yield warehouse
@@ -56,6 +58,17 @@ def working_on(
             if is_new:
                 path.unlink(missing_ok=True)
             raise
+
+
+@contextmanager
+def connected(db: Path | None, *, read_only: bool = False) -> Iterator["Warehouse"]:
+    """An existing warehouse as Python users have it, less the models in SQL."""
+    from mortdb.api import Warehouse
+    from mortdb.warehouse.connection import locate, open_warehouse, require_existing
+
+    path = require_existing(locate(db))
+    with showing_progress(), open_warehouse(path, Warehouse, read_only=read_only) as warehouse:
+        yield warehouse
 
 
 def day(text: str | None, option: str) -> date | None:

@@ -14,7 +14,7 @@ from mortdb.cli.options import (
     Population,
     Seed,
     Sex,
-    Tables,
+    StressedTables,
     by_sex,
     period,
     window,
@@ -109,7 +109,7 @@ def harvesting(
     portfolio: Annotated[
         str | None, Option(metavar="NAME", help="Value the stresses on this portfolio.")
     ] = None,
-    tables: Tables = None,
+    tables: StressedTables = None,
     risk: Annotated[
         Literal["annuity", "death"], Option(help="What the portfolio pays.")
     ] = "annuity",

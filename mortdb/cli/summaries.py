@@ -7,7 +7,7 @@ from mortdb.loading.loads import Job, Outcome
 from mortdb.reporting.wording import Wording
 from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Database
-from mortdb.warehouse.loads import describe
+from mortdb.warehouse.loads import describe, notes
 
 
 def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Iterator[str]:
@@ -21,10 +21,11 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
             yield "  A later load has replaced it. To go back, use 'mortdb unload' on that one."
     if outcome.load_id is None:
         return
-    t, load = Wording("en"), describe(db, outcome.load_id)
+    t, load, said = Wording("en"), describe(db, outcome.load_id), notes(db, outcome.load_id)
     title = "Dry run" if dry_run else f"Load {outcome.load_id}"
     name = f" for {job.name}" if job.name else ""
-    yield f"{title}: {job.kind}{name}{' (simulated data)' * load['simulated']}"
+    label = " (simulated data)" if load["simulated"] else ""
+    yield f"{title}: {job.kind}{name}{label}"
     for file in (file for file in load["files"] if file["load_id"] == outcome.load_id):
         yield f"{file['file']}: {file['rows_read']:,} rows read, {file['rows_rejected']:,} rejected"
         yield from (f"  {topic}: {text}" for topic, text in file["how"].items())
@@ -33,13 +34,15 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
             for f in load["faults"]
             if (f["load_id"], f["file"]) == (outcome.load_id, file["file"])
         ):
-            lines = ", ".join(map(str, fault["first_lines"][:3])) + (", ..." * (fault["count"] > 3))
+            lines = ", ".join(map(str, fault["first_lines"][:3]))
+            if fault["count"] > 3:
+                lines += ", ..."
             reason = t(f"faults.{fault['reason']}")
             yield f"  {fault['count']:>9,} {fault['action']:<8}  {reason} (line {lines})"
-    yield from (f"Note: {t.finding(finding)}" for finding in load.get("findings", []))
-    yield from (f"Warning: {warning}" for warning in load.get("warnings", []))
-    if load.get("continues"):
-        yield f"Note: this updates load {load['continues'][-1]}, policy by policy."
+    yield from (f"Note: {t.finding(finding)}" for finding in said.get("findings", []))
+    yield from (f"Warning: {warning}" for warning in said.get("warnings", []))
+    if said.get("continues"):
+        yield f"Note: this updates load {said['continues'][-1]}, policy by policy."
     elif job.is_whole and len(others := files.filter(~files["in_use"])):
         yield (
             f"Note: this extract replaces load {others['load_id'].max()!s} in full. "

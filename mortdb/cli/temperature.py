@@ -14,7 +14,7 @@ from mortdb.cli.options import (
     Population,
     Seed,
     Sex,
-    Tables,
+    StressedTables,
     Years,
     by_sex,
     period,
@@ -68,7 +68,7 @@ def temperature(
         list[str] | None,
         Option("--scenario-area", metavar="NAME", help="Also run and store its scenarios."),
     ] = None,
-    tables: Tables = None,
+    tables: StressedTables = None,
     people: Annotated[
         str | None, Option(metavar="NAME", help="A projected population, for future deaths.")
     ] = None,

@@ -15,7 +15,7 @@ from mortdb.climate.response import DAYS, labelled
 from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, half_degrees, with_errors
 from mortdb.climate.series import Series, paired
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Schema, Tables, as_list
+from mortdb.frames import By, Frame, Result, Schema, as_list
 from mortdb.progress import announce
 from mortdb.stats.design import Term
 from mortdb.stats.penalised import Smooth, smooth
@@ -43,7 +43,7 @@ _PERCENTILES = np.arange(101)
 
 
 @dataclass(frozen=True, repr=False)
-class Lags(Tables):
+class Lags(Result):
     """With several areas, the model `pooled` is their mean curve and `shrunk` each one's, drawn
     towards it. `by_lag` follows one day at the 1st or the 99th percentile.
     """

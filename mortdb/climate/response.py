@@ -16,7 +16,7 @@ from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, widened
 from mortdb.climate.series import Series, middle_ages, paired
 from mortdb.climate.windows import USUAL_WINDOWS, WINDOWS, best_window, checked_windows, doubts
 from mortdb.errors import require_choice
-from mortdb.frames import By, Frame, Schema, Tables, as_list, conform
+from mortdb.frames import By, Frame, Result, Schema, as_list, conform
 from mortdb.progress import announce
 from mortdb.stats.design import Term
 from mortdb.stats.penalised import Smooth, smooth
@@ -46,7 +46,7 @@ _WEEKDAYS = ["Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 
 
 @dataclass(frozen=True, repr=False)
-class Response(Tables):
+class Response(Result):
     """`effects` are those of the weekdays against Monday, and of each covariate
     between its 5th and 95th percentiles.
     """

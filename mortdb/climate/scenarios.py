@@ -13,6 +13,7 @@ from mortdb.climate.series import middle_ages
 from mortdb.errors import MortdbError, listing
 from mortdb.frames import Frame, Schema, collected, conform, require_columns, split
 from mortdb.shocks.stresses import from_year
+from mortdb.tables.conversion import scale_force, to_force
 from mortdb.tables.values import life_expectancies
 
 RATES: Schema = {"sex": pl.String, "cohort": pl.Int32, "age": pl.Int32, "qx": pl.Float64}
@@ -85,7 +86,7 @@ class _Path:
         return grid[np.searchsorted(self.years, years), ages]
 
     def stressed(self, q: Floats, years: Ints, ages: Ints) -> Floats:
-        return 1 - (1 - q) ** self.at(years, ages)
+        return scale_force(q, self.at(years, ages))
 
 
 def _matched(factors: pl.DataFrame, tables: list[_Table]) -> Iterator[tuple[_Table, _Path]]:
@@ -172,7 +173,7 @@ def climate_deaths(factors: Frame, rates: Frame, people: Frame) -> pl.DataFrame:
             return conform([], DEATHS)
         years, ages = rows["year"].to_numpy(), middle_ages(rows).astype(int)
         q, factor = table.at(years, ages), path.at(years, ages)
-        usual = rows["count"].to_numpy() * -np.log1p(-np.where(q < 1, q, 0))
+        usual = rows["count"].to_numpy() * to_force(np.where(q < 1, q, 0))
         columns = {
             name.replace("share", "deaths"): usual * factor * path.at(years, ages, name)
             for name in SHARES

@@ -13,7 +13,7 @@ from mortdb.climate.curves import Curves, age_groups, temperature_terms
 from mortdb.climate.response import labelled
 from mortdb.climate.risks import Risks, fit_figures, widened
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Keyed, Schema, Tables, collected, split
+from mortdb.frames import By, Frame, Keyed, Result, Schema, collected, split
 from mortdb.models.fitting import fit
 from mortdb.progress import announce
 from mortdb.stats.design import Term
@@ -21,6 +21,7 @@ from mortdb.stats.penalised import Smooth, smooth
 from mortdb.stats.poisson import deviance
 from mortdb.stats.smoothness import Criterion
 from mortdb.stats.splines import harmonics, levels, line, p_spline
+from mortdb.tables.conversion import to_probability
 from mortdb.tables.values import life_expectancies
 
 Model = Literal["trend", "smooth", "additive", "surface"]
@@ -49,7 +50,7 @@ COMPARISON: Schema = {
 
 
 @dataclass(frozen=True, repr=False)
-class Surface(Tables):
+class Surface(Result):
     """`life` is the last year's life expectancy over the fitted ages, at a constant temperature."""
 
     summary: pl.DataFrame
@@ -260,7 +261,7 @@ def _life(fitted: Smooth, data: dict[str, Floats], degrees: Floats) -> dict[str,
     T, x = np.meshgrid(degrees, np.arange(first, last + 1), indexing="ij")
     grid = {"age": x.ravel(), "temperature": T.ravel(), "year": np.full(x.size, year)}
     force = np.exp(fitted.predict(grid, [name for name in fitted.terms if "season" not in name]))
-    life = life_expectancies(-np.expm1(-force).reshape(x.shape))[:, 0]
+    life = life_expectancies(to_probability(force).reshape(x.shape))[:, 0]
     return {
         "year": year,
         "age": first,

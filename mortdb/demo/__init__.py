@@ -9,13 +9,14 @@ from mortdb.demo import country, portfolio, weather
 from mortdb.files import staged
 from mortdb.resources import resource_text
 from mortdb.warehouse.connection import open_warehouse
+from mortdb.warehouse.database import Database
 from mortdb.warehouse.queries import tables_by_sex
 
 SEED = 1
 
 
 def write_inputs(folder: Path) -> None:
-    with TemporaryDirectory() as scratch, open_warehouse(Path(scratch, "tables.duckdb")) as db:
+    with TemporaryDirectory() as scratch, open_warehouse(Path(scratch, "t.duckdb"), Database) as db:
         national = tables_by_sex(db, {"F": "TF0002", "M": "TH0002"})
         annuitants = tables_by_sex(db, {"F": "TGF05", "M": "TGH05"})
     rng = np.random.default_rng(SEED)

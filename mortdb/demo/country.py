@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from mortdb.arrays import Floats
+from mortdb.tables.conversion import to_force
 
 YEARS, AGES = np.arange(1980, 2024), np.arange(111)
 _BIRTHS, _BREAK_YEAR = 350_000, 2005
@@ -25,7 +26,7 @@ def hmd_files(
     exposure: list[Floats] = []
     for sex in "FM":
         q = rates.filter(sex=sex).sort("age")["qx"].to_numpy()[: len(AGES)]
-        trend = -np.log1p(-np.minimum(q, 0.55)) * np.exp(-np.outer(progress, pace))
+        trend = to_force(np.minimum(q, 0.55)) * np.exp(-np.outer(progress, pace))
         exposure.append(_BIRTHS * np.exp(trend / 2 - np.cumsum(trend, axis=1)))
         deaths.append(
             rng.poisson(exposure[-1] * trend * np.c_[[shocks[y] for y in YEARS.tolist()]])

@@ -5,6 +5,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from mortdb.tables.conversion import to_force
+
 _LIVES, _LEVEL = 60_000, 1.12
 _FIRST_YEAR, _LAST_YEAR = 2005, 2023
 
@@ -16,7 +18,7 @@ def simulate(
     force = np.full((2, 2006, 125), np.inf)
     living = rates.filter(pl.col("qx") < 1)
     place = (living["sex"] == "M").cast(pl.Int64), living["cohort"], living["age"]
-    force[tuple(index.to_numpy() for index in place)] = -_LEVEL * np.log1p(-living["qx"].to_numpy())
+    force[tuple(index.to_numpy() for index in place)] = _LEVEL * to_force(living["qx"].to_numpy())
     is_man = rng.integers(0, 2, lives)
     entry = rng.uniform(_FIRST_YEAR, 2021, lives)
     birth = entry - np.minimum(58 + rng.gamma(2, 5.5, lives), 92)

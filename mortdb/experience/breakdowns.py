@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import polars as pl
 
-from mortdb.experience.cells import against, totals, with_ratios
+from mortdb.experience.cells import CertifiedTables, against, totals, with_ratios
+from mortdb.experience.contents.rows import Amounts, Breakdowns, ByAmount, BySegment
 from mortdb.experience.credibility import buhlmann, limited_fluctuation, relative_error
 from mortdb.stats.poisson import ratio_interval
 
@@ -38,22 +39,21 @@ class Portfolio:
         )
 
 
-def breakdowns(portfolio: Portfolio, **tables: pl.DataFrame) -> dict[str, Any]:
-    """`tables` are `expected` and `prudent`."""
-    figures: dict[str, Any] = {"by_segment": [], "by_amount": [], "amounts": None}
+def breakdowns(portfolio: Portfolio, tables: CertifiedTables) -> Breakdowns:
+    figures: Breakdowns = {"by_segment": [], "by_amount": [], "amounts": None}
     if portfolio.segments.height:
-        cells = against(portfolio.segments, **tables)
+        cells = against(portfolio.segments, tables)
         for _, rows in cells.sort("segment").group_by("segment", maintain_order=True):
             figures["by_segment"] += _segment(rows)
-    if (
-        portfolio.amounts.height
-        and (cells := against(portfolio.amounts, **tables))["expected"].sum()
-    ):
-        figures |= {"by_amount": with_ratios(totals(cells, "up_to")), "amounts": _amounts(cells)}
+    if portfolio.amounts.height:
+        cells = against(portfolio.amounts, tables)
+        if cells["expected"].sum():
+            figures["by_amount"] = with_ratios(totals(cells, "up_to"), ByAmount)
+            figures["amounts"] = _amounts(cells)
     return figures
 
 
-def _segment(cells: pl.DataFrame) -> list[dict[str, Any]]:
+def _segment(cells: pl.DataFrame) -> list[BySegment]:
     """The smallest values of a column that has very many are taken together, as …"""
     sizes = totals(cells, "value").sort("expected", descending=True, maintain_order=True)
     is_large = pl.col("value").is_in(sizes["value"].head(_MOST_VALUES).to_list(), nulls_equal=True)
@@ -62,10 +62,10 @@ def _segment(cells: pl.DataFrame) -> list[dict[str, Any]]:
     if sums.is_empty():
         return []
     weights, ratios = buhlmann(sums["actual"].to_numpy(), sums["expected"].to_numpy())
-    return with_ratios(sums.with_columns(credibility=weights, credible_ratio=ratios))
+    return with_ratios(sums.with_columns(credibility=weights, credible_ratio=ratios), BySegment)
 
 
-def _amounts(cells: pl.DataFrame) -> dict[str, Any]:
+def _amounts(cells: pl.DataFrame) -> Amounts:
     rate = pl.col("expected_rate")
     sums = cells.select(
         pl.sum("claims", "insured", "squares"),

@@ -1,7 +1,7 @@
 """From a portfolio's triangles to a best-estimate table, a prudent one, and a conclusion."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,32 +9,58 @@ from scipy.special import ndtri
 
 from mortdb.errors import MortdbError
 from mortdb.experience import validation
-from mortdb.experience.cells import AGE_BAND, against, left_out, totals, with_expected, with_ratios
-from mortdb.experience.completeness import short_years
+from mortdb.experience.cells import (
+    AGE_BAND,
+    CertifiedTables,
+    against,
+    against_reference,
+    left_out,
+    totals,
+    with_expected,
+    with_ratios,
+)
 from mortdb.experience.construction import construct
+from mortdb.experience.contents.certification import (
+    Assessment,
+    Check,
+    HistoryYear,
+    Margin,
+    SexFigures,
+)
+from mortdb.experience.contents.data import Finding
+from mortdb.experience.contents.rows import ByAge, ByBand, ByYear
 from mortdb.experience.graduation import gompertz_table
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import table_error
 from mortdb.experience.valuation import life_figures
+from mortdb.tables.conversion import scale_force
 
 
 @dataclass(frozen=True)
-class Certification:
-    """`best_estimate` and `prudent` are rates: sex, cohort, age, qx."""
+class Assessed:
+    figures: Assessment
+    tables: CertifiedTables
 
-    figures: dict[str, Any]
-    best_estimate: pl.DataFrame
-    prudent: pl.DataFrame
+
+@dataclass(frozen=True)
+class _AssessedSex:
+    figures: SexFigures
+    checks: list[Check]
+    tables: CertifiedTables
 
 
 def certify(
     study: Study,
     triangles: pl.DataFrame,
     reference: pl.DataFrame | None,
-    findings: list[dict[str, Any]],
-) -> Certification:
-    """`triangles` are all the portfolio's, and `findings` those of its data report."""
-    scope = study.study
+    findings: list[Finding],
+    methods: Collection[str] | None = None,
+) -> Assessed:
+    """`triangles` are all the portfolio's, and `findings` those of its data report.
+
+    Only `methods` are tried, if they are given.
+    """
+    scope = study.scope
     in_ages = triangles.filter(pl.col("age").is_between(*scope.ages))
     in_years = pl.col("year").is_between(*scope.years)
     in_scope = in_ages.filter(in_years)
@@ -45,38 +71,40 @@ def certify(
     cells = rated.filter(in_years)
     _require_data(study, triangles, cells)
     parts = [
-        _certify_sex(study, sex, rows, reference.filter(sex=sex))
+        _certify_sex(study, sex, rows, reference.filter(sex=sex), methods)
         for (sex,), rows in cells.sort("sex").group_by("sex", maintain_order=True)
         if rows["deaths"].sum() and rows["exposure"].sum()
     ]
-    certified = [part.figures["sex"] for part in parts]
+    sexes = [part.figures for part in parts]
+    present = set((cells if scope.reference else in_scope)["sex"])
     checks = [
-        *_data_checks(study, cells, findings),
-        *(c | {"sex": part.figures["sex"]} for part in parts for c in part.figures.pop("checks")),
+        *validation.data_checks(study, cells, findings),
+        *(check for part in parts for check in part.checks),
         *(
-            validation.verdict("volume", 0, "fail") | {"sex": sex}
-            for sex in sorted(set((cells if scope.reference else in_scope)["sex"]) - set(certified))
+            validation.verdict("volume", 0, "fail", sex)
+            for sex in sorted(present - {part["sex"] for part in sexes})
         ),
-        *validation.men_against_women([part.figures for part in parts]),
+        *validation.men_against_women(sexes),
     ]
     yearly = totals(cells, "year")["actual"].to_list()
-    outcomes = {check["outcome"] for check in checks}
-    conclusion = "reserved" if "reservation" in outcomes else "favourable"
-    figures = {
-        "conclusion": "unfavourable" if "fail" in outcomes else conclusion,
+    figures: Assessment = {
+        "conclusion": validation.conclusion(checks),
         "checks": checks,
-        **with_ratios(totals(cells), "reference")[0],
+        **against_reference(cells),
         "error": table_error(yearly, study.prudence.yearly_shock),
         "without_reference": left_out(in_scope, cells),
-        "history": with_ratios(totals(rated, "year"), "reference"),
-        "sexes": [part.figures for part in parts],
+        "history": with_ratios(totals(rated, "year"), HistoryYear, "reference"),
+        "sexes": sexes,
     }
-    best_estimate = pl.concat(part.best_estimate for part in parts)
-    return Certification(figures, best_estimate, pl.concat(part.prudent for part in parts))
+    tables = CertifiedTables(
+        pl.concat(part.tables.best_estimate for part in parts),
+        pl.concat(part.tables.prudent for part in parts),
+    )
+    return Assessed(figures, tables)
 
 
 def _require_data(study: Study, triangles: pl.DataFrame, cells: pl.DataFrame) -> None:
-    scope = study.study
+    scope = study.scope
     if not cells["exposure"].sum():
         ages, years = (f"{triangles[n].min()!s} to {triangles[n].max()!s}" for n in ("age", "year"))
         raise MortdbError(
@@ -91,66 +119,40 @@ def _require_data(study: Study, triangles: pl.DataFrame, cells: pl.DataFrame) ->
         )
 
 
-def _data_checks(
-    study: Study, cells: pl.DataFrame, findings: list[dict[str, Any]]
-) -> list[validation.Check]:
-    first, last = study.study.years
-    short = {year for year in short_years(findings) if first <= year <= last}
-    absent = set(range(first, last + 1)) - set(cells["year"])
-    is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
-    return [
-        validation.verdict(test, len(years), outcome if years else "pass")
-        | {"sex": None, "years": sorted(years)}
-        for test, years, outcome in [
-            ("completeness", short, "fail"),
-            ("coverage", absent, "reservation"),
-        ]
-    ] + [
-        validation.verdict("whole_file", is_cut, "reservation" if is_cut else "pass")
-        | {"sex": None}
-    ]
-
-
 def _certify_sex(
-    study: Study, sex: str, cells: pl.DataFrame, reference: pl.DataFrame
-) -> Certification:
-    built = construct(study, cells, reference)
+    study: Study,
+    sex: str,
+    cells: pl.DataFrame,
+    reference: pl.DataFrame,
+    methods: Collection[str] | None,
+) -> _AssessedSex:
+    built = construct(study, cells, reference, methods)
     margin = _margin(study, totals(cells, "year")["actual"].to_list())
-    tables = {
-        "expected": built.rates,
-        "prudent": built.rates.with_columns(qx=1 - (1 - pl.col("qx")) ** margin["factor"]),
-    }
-    cells = against(cells, **tables)
-    compared = {"reference": reference.filter(pl.col("age") >= study.study.ages[0])} | tables
-    figures = {
+    prudent = built.rates.with_columns(qx=scale_force(pl.col("qx"), margin["factor"]))
+    tables = CertifiedTables(built.rates, prudent)
+    cells = against(cells, tables)
+    figures: SexFigures = {
         "sex": sex,
-        "reference_table": study.study.reference.get(sex),  # type: ignore[call-overload]
-        **with_ratios(totals(cells), "reference")[0],
+        "reference_table": study.scope.reference_of(sex),
+        **against_reference(cells),
         **built.figures,
         "margin": margin,
-        "by_age": with_ratios(totals(cells, "age")),
-        "by_band": with_ratios(totals(cells, AGE_BAND)),
-        "by_year": with_ratios(totals(cells, "year")),
-        "values": life_figures(study, compared),
-        "checks": [
-            validation.volume(cells, study),
-            *validation.fit_by_age(cells, built.freedom, study),
-            *validation.shape(cells),
-            *validation.stability(cells, study),
-            validation.prudence(cells, study),
-        ],
+        "by_age": with_ratios(totals(cells, "age"), ByAge),
+        "by_band": with_ratios(totals(cells, AGE_BAND), ByBand),
+        "by_year": with_ratios(totals(cells, "year"), ByYear),
+        "values": life_figures(study, reference, tables),
     }
-    return Certification(figures, tables["expected"], tables["prudent"])
+    return _AssessedSex(figures, validation.table_checks(study, sex, cells, built.freedom), tables)
 
 
-def _margin(study: Study, yearly_deaths: list[float]) -> dict[str, Any]:
-    settings, harm = study.prudence, study.study.harm
+def _margin(study: Study, yearly_deaths: list[float]) -> Margin:
+    settings, sign = study.prudence, study.scope.costly_side.sign
     variances = table_error(yearly_deaths, settings.yearly_shock)
-    error = sum(variances.values()) ** 0.5
-    factor = float(np.exp(harm * ndtri(settings.confidence) * error))
+    error = (variances["sampling_variance"] + variances["shock_variance"]) ** 0.5
+    factor = float(np.exp(sign * ndtri(settings.confidence) * error))
     return {
         "sampling_error": variances["sampling_variance"] ** 0.5,
         "shock_error": variances["shock_variance"] ** 0.5,
         "level_error": error,
-        "factor": factor if settings.margin is None else 1 + harm * settings.margin,
+        "factor": factor if settings.margin is None else 1 + sign * settings.margin,
     }

@@ -3,16 +3,22 @@
 from collections.abc import Iterable
 from itertools import groupby
 from statistics import median
-from typing import Any
 
 import polars as pl
 
+from mortdb.experience.contents.data import Finding
 from mortdb.stats.poisson import tails
 
 _INCOMPLETE, _UNRECORDED, _CHANCE = 0.75, 0.25, 0.001
 
 
-def years_short_of_deaths(cells: pl.DataFrame) -> list[dict[str, Any]]:
+def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
+    """What a load says of its deaths. Certification and monitoring read it by `short_years`."""
+    findings: list[Finding] = [] if has_deaths else [{"finding": "no_deaths"}]
+    return findings + years_short_of_deaths(cells)
+
+
+def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
     """Runs of years with under three quarters of the usual deaths, beyond chance.
 
     Years are compared at equal ages and sexes. Starting from the three consecutive years with the
@@ -50,7 +56,7 @@ def years_short_of_deaths(cells: pl.DataFrame) -> list[dict[str, Any]]:
 
     walk(range(core[1], len(years)), core.copy())
     walk(reversed(range(core[1])), core[::-1])
-    findings = []
+    findings: list[Finding] = []
     for is_short, run in groupby(range(len(years)), key=short.__contains__):
         if is_short:
             span = list(run)
@@ -68,7 +74,7 @@ def years_short_of_deaths(cells: pl.DataFrame) -> list[dict[str, Any]]:
     return findings
 
 
-def short_years(findings: Iterable[dict[str, Any]]) -> list[int]:
+def short_years(findings: Iterable[Finding]) -> list[int]:
     """The years that a data report's findings call short of deaths."""
     return [
         year

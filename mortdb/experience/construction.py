@@ -1,19 +1,21 @@
 """One sex's best-estimate table: the candidates, the choice, credibility and closure."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.experience.contents.certification import Candidate, Method
 from mortdb.experience.credibility import limited_fluctuation
 from mortdb.experience.graduation import GRADUATIONS
-from mortdb.experience.positioning import POSITIONINGS, Curve, Places, Sample
+from mortdb.experience.positioning import POSITIONINGS, Curve, Points, Sample
 from mortdb.experience.study import Study
 from mortdb.frames import one_thread
 from mortdb.stats.poisson import deviance
 from mortdb.tables.closure import LAST_AGE, close_table
+from mortdb.tables.conversion import to_force, to_probability
 
 _REJOINING_AGE, _YEARS_OF_ENTRANTS = 110, 40
 # These rest on a few years' trend, which a shock year can make, so only the study may choose them.
@@ -26,20 +28,22 @@ _ON_REQUEST |= {"brass_logits", "brass_squares", "brass_absolute", "brass_life"}
 class Construction:
     rates: pl.DataFrame
     freedom: float
-    figures: dict[str, Any]
+    figures: Method
 
 
-def construct(study: Study, cells: pl.DataFrame, reference: pl.DataFrame) -> Construction:
+def construct(
+    study: Study, cells: pl.DataFrame, reference: pl.DataFrame, only: Collection[str] | None
+) -> Construction:
     names = ("age", "cohort", "reference_rate", "year", "deaths", "exposure")
     age, cohort, rate, year, deaths, exposure = (cells[name].to_numpy() for name in names)
-    sample = Sample(Places(age, cohort, rate), year, deaths, exposure, reference)
+    sample = Sample(Points(age, cohort, rate), year, deaths, exposure, reference)
     method: str = study.table.method
-    methods = dict(POSITIONINGS if study.study.reference else GRADUATIONS)
+    methods = dict(POSITIONINGS if study.scope.reference else GRADUATIONS)
     methods |= {name: fit for name, fit in GRADUATIONS.items() if name == method}
     with np.errstate(all="ignore"), one_thread():
-        curves = {name: fit(sample) for name, fit in methods.items()}
+        curves = {name: fit(sample) for name, fit in methods.items() if not only or name in only}
         candidates = [_candidate(name, curve, sample) for name, curve in curves.items()]
-    usable = {row["method"]: row["bic"] for row in candidates if row["usable"]}
+    usable = {row["method"]: row["bic"] for row in candidates if row["bic"] is not None}
     if method == "auto":
         eligible = (name for name in usable if name not in _ON_REQUEST)
         method = min(eligible, key=lambda name: round(usable[name], 6), default=method)
@@ -55,30 +59,35 @@ def construct(study: Study, cells: pl.DataFrame, reference: pl.DataFrame) -> Con
     weight = credibility if study.table.credibility else 1
     rows = _layout(study, method, reference)
     rates = _closed(_table(rows, curves[method], weight, age.max()), closure, age.max())
-    figures = {"method": method, "candidates": candidates, "credibility": credibility}
-    return Construction(rates, curves[method].freedom, figures | {"closure": closure})
+    figures: Method = {
+        "method": method,
+        "candidates": candidates,
+        "credibility": credibility,
+        "closure": closure,
+    }
+    return Construction(rates, curves[method].freedom, figures)
 
 
-def _candidate(method: str, curve: Curve, sample: Sample) -> dict[str, Any]:
+def _candidate(method: str, curve: Curve, sample: Sample) -> Candidate:
     fitted = sample.sums(sample.exposure * curve.force(sample.at), sample.at.age)
     seen = sample.sums(sample.exposure, sample.at.age) > 0
     misfit = deviance(sample.sums(sample.deaths, sample.at.age)[seen], fitted[seen])
     bic = misfit + curve.freedom * float(np.log(seen.sum()))
     is_usable = bool(curve.is_usable and np.isfinite(bic))
-    found = {
-        "parameters": curve.parameters,
-        "freedom": curve.freedom,
-        "deviance": misfit,
-        "bic": bic,
+    return {
+        "method": method,
+        "usable": is_usable,
+        "on_request": method in _ON_REQUEST,
+        "parameters": curve.parameters if is_usable else None,
+        "freedom": curve.freedom if is_usable else None,
+        "deviance": misfit if is_usable else None,
+        "bic": bic if is_usable else None,
     }
-    return {"method": method, "usable": is_usable, "on_request": method in _ON_REQUEST} | (
-        found if is_usable else dict.fromkeys(found)
-    )
 
 
 def _layout(study: Study, method: str, reference: pl.DataFrame) -> pl.DataFrame:
-    """The reference at the table's places. A surface needs cohorts, which it may lack."""
-    (first_age, last_age), (first_year, last_year) = study.study.ages, study.study.years
+    """The reference at the table's points. A surface needs cohorts, which it may lack."""
+    (first_age, last_age), (first_year, last_year) = study.scope.ages, study.scope.years
     rows = reference.filter(pl.col("age") >= first_age)
     if method == "whittaker_2d" and rows["cohort"].has_nulls():
         cohorts = range(first_year - last_age - 1, last_year + _YEARS_OF_ENTRANTS - first_age)
@@ -94,15 +103,15 @@ def _table(rows: pl.DataFrame, curve: Curve, weight: float, last_age: int) -> pl
     """
     q = rows["qx"].to_numpy()
     is_inner = (q > 0) & (q < 1)
-    force = -np.log1p(-np.where(is_inner, q, 0.5))
+    force = to_force(np.where(is_inner, q, 0.5))
     cohorts = None if rows["cohort"].has_nulls() else rows["cohort"].to_numpy()
-    own = curve.force(Places(rows["age"].to_numpy(), cohorts, force))
+    own = curve.force(Points(rows["age"].to_numpy(), cohorts, force))
     rows = rows.with_columns(force=force, ratio=weight * own / force + 1 - weight)
     age, at_edge = pl.col("age"), pl.col("ratio").filter(pl.col("age") == last_age)
     edge = pl.coalesce(at_edge.first().over("cohort"), at_edge.mean())
     fading = (1 - (age - last_age) / max(_REJOINING_AGE - last_age, 10)).clip(0)
     ratio = pl.when(age > last_age).then(edge**fading).otherwise("ratio")
-    fitted = 1 - (-ratio * pl.col("force")).exp()
+    fitted = to_probability(ratio * pl.col("force"))
     return rows.select(
         "sex", "cohort", "age", qx=pl.when(pl.Series(is_inner)).then(fitted).otherwise("qx")
     )

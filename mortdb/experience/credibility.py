@@ -5,13 +5,13 @@ from scipy.special import ndtri
 
 from mortdb.arrays import Floats
 
-# Full credibility: within 5% with a probability of 90%, which takes 1,082 deaths.
-_FULL_ERROR = 0.05 / ndtri(0.95)
-FULL_CREDIBILITY = round(_FULL_ERROR**-2)
+# The deaths that give a level within 5% with a probability of 90%.
+FULL_CREDIBILITY = float(ndtri(0.95) / 0.05) ** 2
 
 
 def limited_fluctuation(relative_error: float) -> float:
-    return float(min(1, _FULL_ERROR / relative_error))
+    """√(deaths / full credibility), at most 1, for deaths known to within `relative_error`."""
+    return float(min(1, 1 / (relative_error * FULL_CREDIBILITY**0.5)))
 
 
 def relative_error(deaths: float, exposed: float, squares: float) -> float:

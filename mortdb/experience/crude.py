@@ -3,6 +3,7 @@
 import polars as pl
 from scipy.special import ndtri
 
+from mortdb.tables.conversion import to_force, to_probability
 from mortdb.tables.hoem import hoem_rates
 
 _KEYS, _FIGURES = ["sex", "age"], ["qx", "lower", "upper"]
@@ -54,11 +55,11 @@ def _kaplan_meier(events: pl.DataFrame, prefix: str, squares: str) -> pl.DataFra
         events.with_columns(at_risk=pl.max_horizontal(at_risk, dies))
         .group_by(_KEYS, maintain_order=True)
         .agg(
-            hazard=-(-dies / risk).log1p().filter(is_event).sum(),
+            hazard=to_force(dies / risk).filter(is_event).sum(),
             variance=(pl.col(squares) / (risk * (risk - dies))).filter(is_event).sum(),
         )
     )
     # The interval is set on the log of the hazard, so an age without a death has none.
     spread = (float(ndtri(0.975)) * pl.col("variance").sqrt() / hazard).exp()
     bounds = zip(_FIGURES, (hazard, hazard / spread, hazard * spread), strict=True)
-    return by_age.with_columns(**{name: 1 - (-value).exp() for name, value in bounds})
+    return by_age.with_columns(**{name: to_probability(value) for name, value in bounds})

@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from mortdb.arrays import Floats
-from mortdb.experience.positioning import Curve, Places, Sample
+from mortdb.experience.positioning import Curve, Points, Sample
 from mortdb.models.laws import GOMPERTZ
 from mortdb.stats.poisson import LINKS, fit_rates, regress
 from mortdb.stats.whittaker import whittaker
 from mortdb.tables.closure import LAST_AGE
+from mortdb.tables.conversion import to_probability
 
 
 def _gompertz(ages: Floats, deaths: Floats, exposure: Floats) -> Floats:
@@ -27,7 +28,7 @@ def gompertz_table(cells: pl.DataFrame) -> pl.DataFrame:
         if rows["deaths"].sum() and rows["exposure"].sum():
             law = _gompertz(*(rows[name].to_numpy() for name in ("age", "deaths", "exposure")))
             with np.errstate(over="ignore"):  # A few deaths can make a wild slope.
-                q = np.r_[-np.expm1(-GOMPERTZ.force(ages[:-1], *law)).clip(-0.999), 1]
+                q = np.r_[to_probability(GOMPERTZ.force(ages[:-1], *law)).clip(max=0.999), 1]
             parts.append(pl.DataFrame({"sex": sex, "cohort": None, "age": ages, "qx": q}))
     return pl.concat(parts).cast({"cohort": pl.Int32, "age": pl.Int32})
 
@@ -47,7 +48,7 @@ def makeham(sample: Sample) -> Curve:
 
 
 def _whittaker(sample: Sample, dimensions: int) -> Curve:
-    def axes(at: Places) -> Floats:
+    def axes(at: Points) -> Floats:
         return np.array([at.age, sample.time(at)][:dimensions])
 
     low, high = (edge(axes(sample.at), axis=1, keepdims=True) for edge in (np.min, np.max))

@@ -1,13 +1,20 @@
 """A later year against a certified table."""
 
-from typing import Any
-
 import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.experience.breakdowns import Portfolio, breakdowns
-from mortdb.experience.cells import AGE_BAND, against, left_out, totals, with_ratios
-from mortdb.experience.national import national_levels, national_verdict, split_gap
+from mortdb.experience.cells import (
+    AGE_BAND,
+    CertifiedTables,
+    against,
+    left_out,
+    totals,
+    with_ratios,
+)
+from mortdb.experience.contents.monitoring import Comparison, Details, National, TestedYear
+from mortdb.experience.contents.rows import ByBand, BySex, TableError
+from mortdb.experience.national import Year, national_levels, national_verdict, split_gap
 from mortdb.experience.signals import detectable, gap_test, yearly_tests
 from mortdb.experience.study import Study
 
@@ -16,17 +23,17 @@ def monitor(
     study: Study,
     year: int,
     portfolio: Portfolio,
-    tables: dict[str, pl.DataFrame],
-    error: dict[str, float],
+    tables: CertifiedTables,
+    error: TableError,
     national: pl.DataFrame | None = None,
-) -> dict[str, Any]:
-    """`tables` are `expected` and `prudent`, and `error` is the certification's."""
-    scope, t = study.study, pl.col("year")
+) -> Comparison:
+    """`error` is the certification's, and `national` the country's deaths and exposure."""
+    scope, t = study.scope, pl.col("year")
     book = portfolio.where(
         pl.col("age").is_between(*scope.ages), t.is_between(scope.years[0], year)
     )
     book = book.scaled(pl.when(t == year).then(study.monitoring.reported).otherwise(1))
-    cells = against(book.triangles, **tables)
+    cells = against(book.triangles, tables)
     if not cells.filter(year=year)["expected"].sum():
         years = portfolio.triangles["year"]
         raise MortdbError(
@@ -35,39 +42,47 @@ def monitor(
         )
     levels = {} if national is None else national_levels(study, cells, national)
     yearly = [
-        row | levels.get(row["year"], {})
+        Year(**row, national=levels.get(row["year"]))
         for row in totals(cells, "year").to_dicts()
         if row["expected"]
     ]
-    tests = yearly_tests(study, [row for row in yearly if row["year"] > scope.years[1]], error)
-
-    def details(period: pl.Expr) -> dict[str, Any]:
-        return {
-            "by_sex": with_ratios(totals(cells.filter(period), "sex")),
-            "by_band": with_ratios(totals(cells.filter(period), AGE_BAND)),
-            **breakdowns(book.where(period), **tables),
-        }
-
-    figures = {
-        "actual": tests["year"]["actual"],
-        "expected": tests["year"]["expected"],
-        "expected_prudent": tests["year"]["prudent"],
-        "tests": tests,
-        "detectable": detectable(study, yearly[-1], error),
-        "national": None,
-        "without_table": left_out(book.triangles.filter(year=year), cells),
-        **details(t == year),
-        "since": details(t > scope.years[1]),
-        "by_year": [{"national": None} | row | gap_test(study, [row], error) for row in yearly],
-    }
+    tests = yearly_tests(study, [row for row in yearly if row.year > scope.years[1]], error)
+    country: National | None = None
     if national is not None and year in levels:
         since, verdict = tests["since"], national_verdict(study, national, year)
         is_lasting = since["signal"] and since["first_year"] < year
         own_trend = since["actual"] / since["centre"] - 1 if is_lasting else 0.0
         split = split_gap(yearly, own_trend, verdict)
-        figures["national"] = {
-            "level": levels[year]["national"],
-            "verdict": verdict,
-            "split": split,
+        country = {"level": levels[year].ratio, "verdict": verdict, "split": split}
+
+    def details(period: pl.Expr) -> Details:
+        return {
+            "by_sex": with_ratios(totals(cells.filter(period), "sex"), BySex),
+            "by_band": with_ratios(totals(cells.filter(period), AGE_BAND), ByBand),
+            **breakdowns(book.where(period), tables),
         }
-    return figures
+
+    return {
+        "actual": tests["year"]["actual"],
+        "expected": tests["year"]["expected"],
+        "expected_prudent": tests["year"]["prudent"],
+        "tests": tests,
+        "detectable": detectable(study, yearly[-1], error),
+        "national": country,
+        "without_table": left_out(book.triangles.filter(year=year), cells),
+        **details(t == year),
+        "since": details(t > scope.years[1]),
+        "by_year": [_tested(study, row, error) for row in yearly],
+    }
+
+
+def _tested(study: Study, year: Year, error: TableError) -> TestedYear:
+    row: TestedYear = {
+        "year": year.year,
+        "national": None,
+        "exposure": year.exposure,
+        **gap_test(study, [year], error),
+    }
+    if year.national:
+        row["national"], row["national_variance"] = year.national.ratio, year.national.variance
+    return row

@@ -1,20 +1,39 @@
 """What a country's own mortality says of a portfolio's years."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.experience.contents.monitoring import Split
 from mortdb.experience.study import Study
 from mortdb.shocks.verdicts import year_verdicts
 
 _COVERED, _VERDICT_YEARS = 0.95, 40
 
 
-def national_levels(
-    study: Study, cells: pl.DataFrame, national: pl.DataFrame
-) -> dict[int, dict[str, float]]:
+@dataclass(frozen=True)
+class Level:
+    """The country's mortality over the table's in a year, and the relative variance of that."""
+
+    ratio: float
+    variance: float
+
+
+@dataclass(frozen=True)
+class Year:
+    """A portfolio's year: its deaths, those of each table, and the country's level if known."""
+
+    year: int
+    actual: float
+    expected: float
+    prudent: float
+    exposure: float = 0.0
+    national: Level | None = None
+
+
+def national_levels(study: Study, cells: pl.DataFrame, national: pl.DataFrame) -> dict[int, Level]:
     """For each year that the country covers: its level against the table, with its variance.
 
     The level is what the portfolio's exposure would give at the country's rates, over what the
@@ -39,8 +58,8 @@ def national_levels(
         )
         .filter(pl.col("expected") > _COVERED * pl.col("whole"), pl.col("deaths") > 0)
     )
-    built = yearly.filter(pl.col("year") <= study.study.years[1])
-    every = cells.filter(pl.col("year") <= study.study.years[1])
+    built = yearly.filter(pl.col("year") <= study.scope.years[1])
+    every = cells.filter(pl.col("year") <= study.scope.years[1])
     if float(built["whole"].sum()) < _COVERED * float(every["expected"].sum()):
         raise MortdbError(
             f"{study.monitoring.national!r} lacks rates for some of the study's sexes, single ages "
@@ -48,10 +67,9 @@ def national_levels(
         )
     base = built.select(pl.sum("deaths") / pl.sum("expected")).item()
     return {
-        row["year"]: {
-            "national": row["deaths"] / row["expected"] / base,
-            "national_variance": row["variance"] / row["deaths"] ** 2,
-        }
+        row["year"]: Level(
+            row["deaths"] / row["expected"] / base, row["variance"] / row["deaths"] ** 2
+        )
         for row in yearly.to_dicts()
     }
 
@@ -59,7 +77,7 @@ def national_levels(
 def national_verdict(study: Study, national: pl.DataFrame, year: int) -> str | None:
     """The country's verdict on the year, at the study's ages; None without 20 years of data."""
     cells = national.filter(
-        pl.col("age").is_between(*study.study.ages),
+        pl.col("age").is_between(*study.scope.ages),
         pl.col("year").is_between(year - _VERDICT_YEARS, year),
         pl.col("exposure") > 0,
     ).drop_nulls("deaths")
@@ -72,20 +90,18 @@ def national_verdict(study: Study, national: pl.DataFrame, year: int) -> str | N
         return None
 
 
-def split_gap(
-    yearly: list[dict[str, Any]], own_trend: float, verdict: str | None
-) -> dict[str, float]:
+def split_gap(yearly: list[Year], own_trend: float, verdict: str | None) -> Split:
     """The last year's actual less expected deaths, as parts that add up to it.
 
     The national trend is the Theil-Sen line through the country's levels, which one shock hardly
     moves. `own_trend` is the portfolio's lasting gap to the country, or 0 if none is established.
     """
-    known = [row for row in yearly if "national" in row]
-    years, levels = np.array([(row["year"], np.log(row["national"])) for row in known]).T
+    known = {row.year: row.national.ratio for row in yearly if row.national}
+    years, levels = np.array(list(known)), np.log(list(known.values()))
     early, late = np.triu_indices(len(years), 1)
     slope = np.median((levels[late] - levels[early]) / (years[late] - years[early]))
     trend = float(np.exp(np.median(levels + slope * (years[-1] - years))))
-    actual, expected, level = (yearly[-1][key] for key in ("actual", "expected", "national"))
+    actual, expected, level = yearly[-1].actual, yearly[-1].expected, known[yearly[-1].year]
     passing = expected * (level - trend)
     return {
         "national_trend": expected * (trend - 1),

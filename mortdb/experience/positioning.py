@@ -10,14 +10,15 @@ from scipy import optimize
 
 from mortdb.arrays import Floats, Ints
 from mortdb.stats.poisson import LINKS, deviance, regress
+from mortdb.tables.conversion import to_force, to_probability
 
 _LOGIT, _LOG = LINKS["logit"], LINKS["log"]
 _SHIFTS, _BANDWIDTHS = range(-15, 16), (3, 5, 8, 13)
 
 
 @dataclass(frozen=True)
-class Places:
-    """Places on the Lexis plane, with the reference's force there. A period table has no cohort."""
+class Points:
+    """Points on the Lexis plane, with the reference's force there. A period table has no cohort."""
 
     age: Ints
     cohort: Ints | None
@@ -28,7 +29,7 @@ class Places:
 class Sample:
     """One sex's triangles, and the whole of its reference table."""
 
-    at: Places
+    at: Points
     year: Ints
     deaths: Floats
     exposure: Floats
@@ -38,11 +39,11 @@ class Sample:
     def ratio(self) -> float:
         return float(self.deaths.sum() / (self.exposure @ self.at.rate))
 
-    def time(self, at: Places) -> Ints:
+    def time(self, at: Points) -> Ints:
         """The year in which the age is reached, held within those observed."""
         assert self.at.cohort is not None
         observed = self.at.cohort + self.at.age
-        years = observed.max() + 0 * at.age if at.cohort is None else at.cohort + at.age
+        years = np.full_like(at.age, observed.max()) if at.cohort is None else at.cohort + at.age
         return years.clip(observed.min(), observed.max())
 
     def sums(self, values: Floats, *keys: Ints) -> Floats:
@@ -54,7 +55,7 @@ class Curve:
     """`force` gives the portfolio's force of mortality. `freedom` counts its parameters."""
 
     parameters: dict[str, float]
-    force: Callable[[Places], Floats]
+    force: Callable[[Points], Floats]
     freedom: float
     is_usable: bool = True
 
@@ -110,7 +111,9 @@ def _brass_by_loss(sample: Sample, loss: Callable[[Floats, Floats, Floats, Ints]
 
 
 def _squares(fitted: Floats, deaths: Floats, exposure: Floats, years: Ints) -> float:
-    return float(exposure @ (np.exp(-fitted / exposure) - np.exp(-deaths / exposure)) ** 2)
+    return float(
+        exposure @ (to_probability(fitted / exposure) - to_probability(deaths / exposure)) ** 2
+    )
 
 
 def _absolute(fitted: Floats, deaths: Floats, exposure: Floats, years: Ints) -> float:
@@ -141,7 +144,7 @@ def brass_by_age(sample: Sample) -> Curve:
     means = sample.sums(logits, sample.at.age) / sample.sums(np.ones_like(logits), sample.at.age)
     has_slopes = bool(np.ptp(logits - np.interp(sample.at.age, ages, means)) > 1e-6)
 
-    def design(at: Places) -> Floats:
+    def design(at: Points) -> Floats:
         hats = np.array([np.interp(at.age, knots, unit) for unit in np.eye(3)]).T
         own, usual = _LOGIT.predictor(at.rate), np.interp(at.age, ages, means)
         return np.c_[hats, hats * (own - usual)[:, None], usual] if has_slopes else np.c_[hats, own]
@@ -149,9 +152,8 @@ def brass_by_age(sample: Sample) -> Curve:
     start = np.r_[[np.log(sample.ratio)] * 3, [1] * (4 if has_slopes else 1)]
     best = regress(design(sample.at), sample.deaths, sample.exposure, _LOGIT, start)
     is_usable = best.converged and bool((best.point[3:] > 0).all())
-    parameters = {
-        f"{'ab'[n > 2]}{n % 3 + 1 if n < 6 else ''}": float(v) for n, v in enumerate(best.point)
-    }
+    names = ["a1", "a2", "a3", "b1", "b2", "b3", "b"]
+    parameters = dict(zip(names, map(float, best.point), strict=False))
     return Curve(parameters, lambda at: _LOGIT.rate(design(at) @ best.point), len(start), is_usable)
 
 
@@ -160,7 +162,7 @@ def poisson(sample: Sample) -> Curve:
     age, year = sample.at.age.mean(), sample.time(sample.at).max()
     size = 4 if sample.reference["cohort"].is_not_null().any() else 3
 
-    def design(at: Places) -> Floats:
+    def design(at: Points) -> Floats:
         return np.c_[np.ones(len(at.age)), np.log(at.rate), at.age - age, sample.time(at) - year][
             :, :size
         ]
@@ -208,12 +210,12 @@ def _shift(sample: Sample, axis: str) -> Curve:
     known = sample.reference.filter(pl.col("qx").is_between(0, 1, "none"))
     cohorts, ages = known["cohort"].fill_null(0).to_numpy(), known["age"].to_numpy()
     grid = np.full((np.ptp(cohorts) + 1, ages.max() + 1), np.nan)
-    grid[cohorts - cohorts.min(), ages] = -np.log1p(-known["qx"].to_numpy())
+    grid[cohorts - cohorts.min(), ages] = to_force(known["qx"].to_numpy())
 
-    def force(at: Places, shift: int) -> Floats:
-        born = (0 * at.age if at.cohort is None else at.cohort) + shift * (axis == "year")
-        row = (born - cohorts.min()).clip(0, len(grid) - 1)
-        return grid[row, (at.age + shift * (axis == "age")).clip(0, ages.max())]
+    def force(at: Points, shift: int) -> Floats:
+        born = np.zeros_like(at.age) if at.cohort is None else at.cohort
+        born, age = (born + shift, at.age) if axis == "year" else (born, at.age + shift)
+        return grid[(born - cohorts.min()).clip(0, len(grid) - 1), age.clip(0, ages.max())]
 
     def misfit(shift: int) -> float:
         rates = force(sample.at, shift)
@@ -224,7 +226,7 @@ def _shift(sample: Sample, axis: str) -> Curve:
     best = min(sorted(_SHIFTS, key=abs), key=misfit)
     is_usable = axis == "age" or len(grid) > 1
 
-    def filled(at: Places) -> Floats:
+    def filled(at: Points) -> Floats:
         rates = force(at, best)
         return np.where(np.isnan(rates), sample.ratio * at.rate, rates)
 

@@ -1,7 +1,8 @@
 """The study file: what is certified, and the thresholds that the certifier sets."""
 
+from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -9,11 +10,15 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
     ValidationError,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
 from mortdb.errors import MortdbError, unknown
+from mortdb.experience.contents.rows import Heading
+from mortdb.experience.sides import COSTLY_SIDES, CostlySide
 
 
 def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
@@ -22,11 +27,11 @@ def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
     return pair
 
 
-def _for_each_sex(value: Any) -> Any:
+def _for_each_sex(value: object) -> object:
     return dict.fromkeys("FMU", value) if isinstance(value, str) else value
 
 
-def _no_number(value: Any) -> Any:
+def _no_number(value: object) -> object:
     if isinstance(value, int | float):
         raise ValueError("write a whole date, such as 2020-06-30")
     return value
@@ -77,9 +82,11 @@ class Scope(Section):
         return self
 
     @property
-    def harm(self) -> int:
-        """+1 where more deaths cost the insurer money, −1 where fewer do."""
-        return 1 if self.risk == "death" else -1
+    def costly_side(self) -> CostlySide:
+        return COSTLY_SIDES[self.risk]
+
+    def reference_of(self, sex: str) -> str | None:
+        return next((name for key, name in self.reference.items() if key == sex), None)
 
 
 class Table(Section):
@@ -112,35 +119,56 @@ class Monitoring(Section):
     reported: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
 
 
-class Look(Section):
+class Branding(Section):
     templates: Text | None = None
     logo: Text | None = None
 
 
 class Study(Section):
-    study: Scope
+    scope: Scope = Field(alias="study")
     table: Table = Table()
     prudence: Prudence = Prudence()
     validation: Validation = Validation()
     monitoring: Monitoring = Monitoring()
-    report: Look = Look()
+    report: Branding = Branding()
 
     @model_validator(mode="after")
     def _has_its_reference(self) -> Self:
         needs_one = self.table.credibility or self.table.method in get_args(Positioning)
-        if needs_one and not self.study.reference:
+        if needs_one and not self.scope.reference:
             raise ValueError("[table] method and credibility need a [study] reference. Name one")
         return self
 
-    def basis(self) -> dict[str, Any]:
-        """The settings that a certification rests on, by their full key."""
-        sections = self.model_dump(
-            mode="json", exclude={"monitoring": True, "report": True, "study": {"language"}}
-        )
-        return {f"{name}.{key}": v for name, keys in sections.items() for key, v in keys.items()}
+    def sections(self) -> dict[str, dict[str, JsonValue]]:
+        """The settings that a report repeats, with their defaults filled in."""
+        return self.model_dump(mode="json", by_alias=True, exclude={"report"})
+
+    def basis(self) -> dict[str, JsonValue]:
+        return basis(self.sections())
 
 
-def parse_study(settings: dict[str, Any]) -> Study:
+SECTIONS = {
+    field.alias or name: field.annotation.model_fields
+    for name, field in Study.model_fields.items()
+    if field.annotation
+}
+
+
+def basis(sections: Mapping[str, Mapping[str, JsonValue]]) -> dict[str, JsonValue]:
+    """The settings that a certification rests on, by their full key."""
+    return {
+        f"{section}.{key}": value
+        for section, settings in sections.items()
+        for key, value in settings.items()
+        if section != "monitoring" and key != "language"
+    }
+
+
+def study_of(report: Heading) -> Study:
+    return parse_study({"study": report["study"], **report["settings"]})
+
+
+def parse_study(settings: Mapping[str, object]) -> Study:
     try:
         return Study.model_validate(settings)
     except ValidationError as error:
@@ -148,24 +176,20 @@ def parse_study(settings: dict[str, Any]) -> Study:
         raise MortdbError("\n".join(dict.fromkeys(map(_explain, problems)))) from None
 
 
-def _explain(problem: Any) -> str:
+def _explain(problem: ErrorDetails) -> str:
     if not problem["loc"]:
         return f"{problem['ctx']['error']}."
-    path: list[Any] = [*problem["loc"], None]
-    section, key, *within = path
-    homes = {
-        name: part
-        for part, field in Study.model_fields.items()
-        for name in getattr(field.annotation, "model_fields", {})
-    }
+    section, *rest = map(str, problem["loc"])
+    key, within = next(iter(rest), None), rest[1:]
+    homes = {name: home for home, keys in SECTIONS.items() for name in keys}
     if problem["type"] == "extra_forbidden":
         if (key or section) in homes:
             return f"{key or section} belongs under [{homes[key or section]}]."
         if key is None:
-            return str(unknown("section", section, Study.model_fields))
-        return str(unknown(f"[{section}] key", key, [k for k in homes if homes[k] == section]))
+            return str(unknown("section", section, SECTIONS))
+        return str(unknown(f"[{section}] key", key, SECTIONS[section]))
     place = f"[{section}] {key}" if key else f"[{section}]"
-    if problem["type"] == "missing" and not any(part is not None for part in within):
+    if problem["type"] == "missing" and not within:
         return f"{place} is missing. Add it."
     if key in ("ages", "years") and problem["type"] != "value_error":
         return f"{place}: write the first and the last as whole numbers, such as [55, 95]."

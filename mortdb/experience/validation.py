@@ -1,11 +1,12 @@
-"""The checks on one sex's table. Each passes, calls for a reservation, or fails the table."""
-
-from typing import Any
+"""The checks on a study. Each passes, calls for a reservation, or fails the table."""
 
 import numpy as np
 import polars as pl
 
 from mortdb.experience.cells import AGE_BAND, totals
+from mortdb.experience.completeness import short_years
+from mortdb.experience.contents.certification import Check, Conclusion, Outcome, SexFigures
+from mortdb.experience.contents.data import Finding
 from mortdb.experience.credibility import FULL_CREDIBILITY
 from mortdb.experience.study import Study
 from mortdb.stats import goodness
@@ -13,33 +14,66 @@ from mortdb.stats.poisson import deviance_residuals, tails
 from mortdb.stats.results import TestResult
 
 _AGEING = 35  # Below it, rates may well fall with age.
-Check = dict[str, Any]
+
+
+def conclusion(checks: list[Check]) -> Conclusion:
+    outcomes = {check["outcome"] for check in checks}
+    if "fail" in outcomes:
+        return "unfavourable"
+    return "reserved" if "reservation" in outcomes else "favourable"
+
+
+def data_checks(study: Study, cells: pl.DataFrame, findings: list[Finding]) -> list[Check]:
+    years = set(range(study.scope.years[0], study.scope.years[1] + 1))
+    short = sorted(years.intersection(short_years(findings)))
+    absent = sorted(years - set(cells["year"]))
+    is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
+    return [
+        {**verdict("completeness", len(short), "fail" if short else "pass"), "years": short},
+        {**verdict("coverage", len(absent), "reservation" if absent else "pass"), "years": absent},
+        verdict("whole_file", is_cut, "reservation" if is_cut else "pass"),
+    ]
+
+
+def table_checks(study: Study, sex: str, cells: pl.DataFrame, parameters: float) -> list[Check]:
+    checks = [
+        volume(cells, study),
+        *fit_by_age(cells, parameters, study),
+        *shape(cells),
+        *stability(cells, study),
+        prudence(cells, study),
+    ]
+    return [{**check, "sex": sex} for check in checks]
 
 
 def check(result: TestResult, study: Study, *, is_grave: bool = False) -> Check:
     if result.p_value is None:
-        outcome = "untested"
-    elif result.p_value >= study.validation.significance:
-        outcome = "pass"
-    else:
-        outcome = "fail" if is_grave else "reservation"
-    return _as_check(result, outcome)
+        return _as_check(result, "untested")
+    if result.p_value >= study.validation.significance:
+        return _as_check(result, "pass")
+    return _as_check(result, "fail" if is_grave else "reservation")
 
 
-def verdict(test: str, statistic: float | None, outcome: str) -> Check:
-    return _as_check(TestResult(test, statistic, None), outcome)
+def verdict(test: str, statistic: float | None, outcome: Outcome, sex: str | None = None) -> Check:
+    return _as_check(TestResult(test, statistic, None), outcome, sex)
 
 
-def _as_check(result: TestResult, outcome: str) -> Check:
-    keys = ("test", "statistic", "p_value", "degrees_of_freedom")
-    return {key: getattr(result, key) for key in keys} | {"outcome": outcome}
+def _as_check(result: TestResult, outcome: Outcome, sex: str | None = None) -> Check:
+    return {
+        "test": result.test,
+        "statistic": result.statistic,
+        "p_value": result.p_value,
+        "degrees_of_freedom": result.degrees_of_freedom,
+        "outcome": outcome,
+        "sex": sex,
+    }
 
 
 def volume(cells: pl.DataFrame, study: Study) -> Check:
     deaths = float(cells["deaths"].sum())
     if deaths < study.validation.minimum_deaths:
         return verdict("volume", deaths, "fail")
-    return verdict("volume", deaths, "pass" if deaths >= FULL_CREDIBILITY else "reservation")
+    return verdict("volume", deaths, "pass" if deaths >= round(FULL_CREDIBILITY) else "reservation")
 
 
 def fit_by_age(cells: pl.DataFrame, parameters: float, study: Study) -> list[Check]:
@@ -63,7 +97,10 @@ def fit_by_age(cells: pl.DataFrame, parameters: float, study: Study) -> list[Che
         goodness.cumulative_deviations(actual, expected),
     ]
     return [
-        check(chi_square, study, is_grave=misfit > study.validation.tolerance) | {"misfit": misfit},
+        {
+            **check(chi_square, study, is_grave=misfit > study.validation.tolerance),
+            "misfit": misfit,
+        },
         *(check(result, study) for result in results),
     ]
 
@@ -86,15 +123,17 @@ def shape(cells: pl.DataFrame) -> list[Check]:
     ages = rates.filter(falls["expected"] & ~falls["reference"])["age"].unique().sort().to_list()
     return [
         *(verdict(name, value, "shown") for name, value in indicators.items()),
-        verdict("rising", len(ages), "reservation" if ages else "pass") | {"ages": ages},
+        {**verdict("rising", len(ages), "reservation" if ages else "pass"), "ages": ages},
     ]
 
 
-def men_against_women(sexes: list[dict[str, Any]]) -> list[Check]:
+def men_against_women(sexes: list[SexFigures]) -> list[Check]:
     """Women should outlive men at every age shown."""
     lives = {
         part["sex"]: {
-            v["age"]: v["expected"]["life_expectancy"] for v in part["values"] if v["expected"]
+            row["age"]: row["expected"]["life_expectancy"] or 0
+            for row in part["values"]
+            if row["expected"]
         }
         for part in sexes
     }
@@ -105,7 +144,7 @@ def men_against_women(sexes: list[dict[str, Any]]) -> list[Check]:
     ]
     if not gaps:
         return []
-    return [verdict("sexes", min(gaps), "pass" if min(gaps) > 0 else "reservation") | {"sex": None}]
+    return [verdict("sexes", min(gaps), "pass" if min(gaps) > 0 else "reservation")]
 
 
 def stability(cells: pl.DataFrame, study: Study) -> list[Check]:
@@ -122,9 +161,8 @@ def stability(cells: pl.DataFrame, study: Study) -> list[Check]:
 def prudence(cells: pl.DataFrame, study: Study) -> Check:
     """No five-year band may be on the costly side of the prudent table beyond chance."""
     bands = totals(cells, AGE_BAND).filter(pl.col("prudent") > 0).to_dicts()
-    side = int(study.study.harm > 0)
-    chances = [tails(band["actual"], band["prudent"])[side] for band in bands]
+    chances = [study.scope.costly_side.tails(b["actual"], b["prudent"])[0] for b in bands]
     worst = bands[int(np.argmin(chances))]
     ratio, p_value = worst["actual"] / worst["prudent"], min(1.0, len(bands) * min(chances))
-    place = {key: worst[key] for key in ("first_age", "last_age")}
-    return check(TestResult("prudence", ratio, p_value), study, is_grave=True) | place
+    found = check(TestResult("prudence", ratio, p_value), study, is_grave=True)
+    return {**found, "first_age": worst["first_age"], "last_age": worst["last_age"]}

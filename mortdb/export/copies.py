@@ -16,6 +16,7 @@ from mortdb.export.star import Table
 from mortdb.files import staged
 from mortdb.progress import announce
 from mortdb.warehouse.database import Database, literal, quoted
+from mortdb.warehouse.integrity import check_certifications
 
 STEM = "mortdb-bi"
 
@@ -50,6 +51,7 @@ def export(
             f"it, delete {STEM}.duckdb.wal if it is still there, and connect read-only from now "
             "on."
         )
+    check_certifications(db)
     tables, left_out = star.tables(db, relations, min_lives)
     stale: list[str] = []
     with ExitStack() as stack:

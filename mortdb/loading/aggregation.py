@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice
-from mortdb.experience.completeness import years_short_of_deaths
+from mortdb.experience.completeness import missing_deaths
 from mortdb.loading.engines import Engine, engine
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
@@ -141,8 +141,7 @@ class _Count:
         cells = db.sql("from staging.portfolio_triangles where load_id = ?", [load_id])
         findings = [
             {"finding": "aggregated"},
-            *([] if cells["deaths"].sum() else [{"finding": "no_deaths"}]),
-            *years_short_of_deaths(cells),
+            *missing_deaths(cells, bool(cells["deaths"].sum())),
         ]
         window = {"start": self.settings.start, "end": self.settings.end}
         return window | self.days | {"continues": [], "findings": findings, "aggregated": True}

@@ -21,6 +21,7 @@ from mortdb.warehouse.database import (
     now,
     transaction,
 )
+from mortdb.warehouse.digests import seal
 
 # A name holds one of these kinds at most, or its people would be counted twice.
 _RIVALS = ({"hmd", "portfolio", "counts"}, {"hmd", "population"})
@@ -97,6 +98,7 @@ def loading(
                 _store(db, job, load_id, source, digest)
         details = job.finish(db, load_id) if job.finish else {}
         db.sql("update meta.loads set details = ? where load_id = ?", [as_json(details), load_id])
+        seal(db)
         yield Outcome(load_id, repeats)
         announce("Saving")
 

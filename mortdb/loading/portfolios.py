@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from mortdb.errors import MortdbError
-from mortdb.experience.completeness import years_short_of_deaths
+from mortdb.experience.completeness import missing_deaths
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
 from mortdb.readers.portfolio.policies import Settings, read_portfolio
@@ -116,8 +116,7 @@ def _finish(
         [[*continues, load_id]],
     )
     findings = [
-        *([] if profile["deaths"] else [{"finding": "no_deaths"}]),
-        *years_short_of_deaths(cells),
+        *missing_deaths(cells, bool(profile["deaths"])),
         *merged,
         *(f | {"file": name} for name, text in files.rows() for f in json.loads(text)["findings"]),
         *({"finding": name, "count": profile[name]} for name in _OUTSIDE if profile[name]),

@@ -18,6 +18,7 @@ from mortdb.models.surface import Surface, surfaces
 from mortdb.progress import announce
 from mortdb.stats.forecast import Method
 from mortdb.stats.poisson import deviance
+from mortdb.tables.conversion import to_probability
 from mortdb.tables.values import life_expectancies
 
 _DRAWS, _PATHS, _FEWEST_YEARS, _STABILITY_HORIZON = 40, 25, 10, 10
@@ -212,7 +213,7 @@ def _scores(
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     def life(rates: Floats) -> Floats:
-        return life_expectancies(-np.expm1(-rates))[..., 0]
+        return life_expectancies(to_probability(rates))[..., 0]
 
     def is_covered(actual: Floats, simulated: Floats) -> Floats:
         low, high = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from mortdb.frames import By, Frame, Keyed, Schema, Tables, conform
+from mortdb.frames import By, Frame, Keyed, Result, Schema, conform
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Formula
 from mortdb.models.futures import JumpOff, ParameterError
@@ -55,7 +55,7 @@ RATES: Schema = {
 
 
 @dataclass(frozen=True, repr=False)
-class Fit(Tables):
+class Fit(Result):
     """One model, fitted to each population."""
 
     model: str

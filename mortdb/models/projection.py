@@ -11,13 +11,14 @@ import polars as pl
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, listing, require_choice
-from mortdb.frames import Keyed, Schema, Tables, conform
+from mortdb.frames import Keyed, Result, Schema, conform
 from mortdb.models.cohorts import Cohorts
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Values
 from mortdb.models.futures import Futures, JumpOff, ParameterError, parameter_draws, plan
 from mortdb.stats.forecast import Method
 from mortdb.tables.closure import CLOSURES
+from mortdb.tables.conversion import to_probability
 from mortdb.tables.values import check_interest
 
 _MOST_SURFACES = 4000  # The intervals on rates and indices use this many paths at most.
@@ -58,7 +59,7 @@ SCHEMAS: dict[str, Schema] = {
 
 
 @dataclass(frozen=True, repr=False)
-class Projection(Tables):
+class Projection(Result):
     """`values` are cohort ones, for lives of each age at the start of the first projected year.
 
     `table` is the central path as a closed table by cohort, fitted years included.
@@ -200,7 +201,9 @@ def _table(futures: Futures, s: Settings) -> pl.DataFrame:
     size = Cohorts(futures, s.closure, np.zeros(1, int), np.zeros(1, int)).size
     entries = np.arange(1 - size, len(surface.years) + s.horizon)
     lives = Cohorts(futures, s.closure, np.maximum(-entries, 0), np.maximum(entries, 0))
-    q = -np.expm1(-lives.forces(futures.extend(futures.estimate.values, max(lives.years, 1)))[0])
+    q = to_probability(
+        lives.forces(futures.extend(futures.estimate.values, max(lives.years, 1)))[0]
+    )
     # A cohort's rates start after the last age that has none, so that each one is whole.
     is_kept = np.arange(size) >= lives.x[:, None]
     is_kept &= np.cumsum(np.isnan(q)[:, ::-1], axis=1)[:, ::-1] == 0

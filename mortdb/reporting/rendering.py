@@ -1,8 +1,7 @@
-"""A report's contents as one self-contained HTML file, and as JSON."""
+"""A report's contents as one self-contained HTML page."""
 
-import json
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from jinja2 import (
     ChoiceLoader,
@@ -15,21 +14,28 @@ from jinja2 import (
 )
 
 from mortdb.errors import MortdbError
+from mortdb.experience.contents.certification import CertificationReport
+from mortdb.experience.contents.monitoring import MonitoringReport
 from mortdb.reporting.charts.drawing import Charts
+from mortdb.reporting.wording import Wording
 from mortdb.resources import resource
 
+# An analysis has whichever tables its options asked for, so its contents have no fixed type.
+Report = CertificationReport | MonitoringReport | dict[str, object]
 
-def write_report(
-    folder: Path,
-    stem: str,
-    report: dict[str, Any],
-    charts: Charts,
-    overrides: Path | None = None,
-    logo: str | None = None,
-) -> None:
+
+class Context(TypedDict):
+    """The names that a template sees. Users' own templates rely on them."""
+
+    r: Report
+    t: Wording
+    charts: Charts
+    logo: str | None
+
+
+def render(context: Context, overrides: Path | None = None) -> str:
     """A template in `overrides` replaces ours, which it can extend as mortdb/NAME."""
     ours = FileSystemLoader(resource("reports"))
-    wording = charts.wording
     templates = Environment(
         loader=ChoiceLoader(
             [
@@ -43,10 +49,10 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["as"] = wording.format_field
-    templates.globals |= {"t": wording, "charts": charts, "logo": logo}
+    templates.filters["as"] = context["t"].format_field
+    templates.globals |= context  # Imported macros see only globals.
     try:
-        html = templates.get_template(f"{report['report']}.html.j2").render(r=report)
+        return templates.get_template(f"{context['r']['report']}.html.j2").render()
     except (TemplateError, UnicodeError, KeyError) as error:
         if overrides is None:
             raise
@@ -58,6 +64,3 @@ def write_report(
         raise MortdbError(
             f"{place}: {error}. Correct the template, and save it as UTF-8."
         ) from None
-    figures = json.dumps(report, indent=1, allow_nan=False, default=str)
-    (folder / f"{stem}.html").write_text(html, encoding="utf-8", newline="\n")
-    (folder / f"{stem}.json").write_text(figures + "\n", encoding="utf-8", newline="\n")

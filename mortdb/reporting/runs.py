@@ -1,6 +1,6 @@
 """What the analysis commands share: their results are stored, and can be written as a report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +9,9 @@ import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
+from mortdb.reporting.charts.drawing import Charts
+from mortdb.reporting.documents import Document
+from mortdb.reporting.wording import Wording
 
 
 @dataclass
@@ -26,7 +29,7 @@ class Run:
     def simulated(self) -> bool:
         return any(source["simulated"] for source in self.inputs)
 
-    def add(self, prefix: str, result: Any, *names: str) -> None:
+    def add(self, prefix: str, result: object, *names: str) -> None:
         """Add the result's tables under those already there."""
         for name in names:
             parts = [self.tables.get(f"{prefix}_{name}", pl.DataFrame()), getattr(result, name)]
@@ -41,7 +44,16 @@ class Run:
             self.details["skipped"].append(f"{what}: {error}")
 
 
-def contents(run: Run) -> dict[str, Any]:
+def run_document(run: Run, draw: Callable[[Charts, Run], None]) -> Document:
+    def charts() -> Charts:
+        drawn = Charts(Wording("en"))
+        draw(drawn, run)
+        return drawn
+
+    return Document(run.command, _contents(run), charts)
+
+
+def _contents(run: Run) -> dict[str, object]:
     finite = pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64))
     return {
         "report": run.command,

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cache
 from string import Formatter
@@ -11,8 +11,11 @@ from typing import Any
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
+from mortdb.experience.contents.data import Finding
+from mortdb.experience.credibility import FULL_CREDIBILITY
 from mortdb.resources import resource_text
 
+_CONSTANTS = {"full_credibility": FULL_CREDIBILITY}
 _LOCALES = {"en": "en_GB", "fr": "fr_FR"}
 
 
@@ -27,12 +30,11 @@ class Wording(Formatter):
         self.language, self._locale = language, _LOCALES[language]
         self._texts = sentences(language)
 
-    def __call__(self, key: str, /, *rows: dict[str, Any], **values: Any) -> str:
-        return self.vformat(
-            self._texts[key], (), {k: v for r in (*rows, values) for k, v in r.items()}
-        )
+    def __call__(self, key: str, /, *rows: Mapping[str, object], **values: object) -> str:
+        fields = {name: value for row in (_CONSTANTS, *rows, values) for name, value in row.items()}
+        return self.vformat(self._texts[key], (), fields)
 
-    def finding(self, finding: dict[str, Any]) -> str:
+    def finding(self, finding: Finding) -> str:
         """One finding of a data report, as a sentence."""
         years = range(finding.get("first_year", 0), finding.get("last_year", 0) + 1)
         return self(f"findings.{finding['finding']}", finding, years=years)
@@ -42,7 +44,8 @@ class Wording(Formatter):
             return "–"
         if "|" in format_spec:
             is_one = abs(value) < 2 if self.language == "fr" else value == 1
-            return format_spec.split("|")[not is_one]
+            one, many = format_spec.split("|")
+            return one if is_one else many
         if format_spec == "date":
             day = date.fromisoformat(value) if isinstance(value, str) else value
             return format_date(day, "long", self._locale).replace(*self._first_of_month(day), 1)
@@ -71,11 +74,11 @@ def sentences(language: str) -> dict[str, str]:
     return {key: re.sub(r" (?=[:;?%»])|(?<=«) ", "\u00a0", text) for key, text in texts.items()}
 
 
-def _ranges(items: Sequence[Any]) -> str:
+def _ranges(items: Sequence[int | str]) -> str:
     """'1996–1999, 2003'."""
-    runs: list[list[Any]] = []
+    runs: list[list[int | str]] = []
     for item in items:
-        if runs and isinstance(item, int) and item == runs[-1][-1] + 1:
+        if runs and isinstance(item, int) and item - 1 == runs[-1][-1]:
             runs[-1].append(item)
         else:
             runs.append([item])

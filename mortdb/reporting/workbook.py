@@ -1,20 +1,19 @@
 """A report's figures as a workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from mortdb.export.spreadsheets import add_sheet, workbook
 from mortdb.reporting.wording import Wording
 
+Row = Mapping[str, object]
 
-def write_workbook(
-    file: Path, report: dict[str, Any], tables: dict[str, pl.DataFrame], t: Wording
-) -> None:
+
+def write_workbook(file: Path, report: Row, tables: Mapping[str, pl.DataFrame], t: Wording) -> None:
     """A sheet for the report's single figures, one for each table, and one for each list."""
-    sheets: dict[str, list[dict[str, Any]]] = {"report": []}
+    sheets: dict[str, list[dict[str, object]]] = {"report": []}
     sheets |= {name: rates.to_dicts() for name, rates in tables.items()}
     singles = _gather(report, "", {}, sheets)
     sheets["report"] = [{"figure": name, "value": value} for name, value in singles.items()]
@@ -27,8 +26,8 @@ def write_workbook(
 
 
 def _gather(
-    node: dict[str, Any], path: str, keys: dict[str, Any], sheets: dict[str, list[dict[str, Any]]]
-) -> dict[str, Any]:
+    node: Row, path: str, keys: dict[str, object], sheets: dict[str, list[dict[str, object]]]
+) -> dict[str, object]:
     """The node's single figures. Its lists of records go to `sheets`, with their sex."""
     keys, singles = keys | ({"sex": node["sex"]} if "sex" in node else {}), {}
     for name, value in _leaves(node):
@@ -40,7 +39,7 @@ def _gather(
     return singles
 
 
-def _leaves(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _leaves(node: Row, prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in node.items():
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{name}.")

@@ -19,7 +19,8 @@ def write_xtbml(file: Path, title: str, rates: pl.DataFrame) -> None:
     )
     table = SubElement(root, "Table")
     about = _children(SubElement(table, "MetaData"), ScalingFactor=0, DataType="Floating Point")
-    for column, name in [("age", "Age"), ("cohort", "Year")][: 1 + by_cohort]:
+    names = {"age": "Age", "cohort": "Year"} if by_cohort else {"age": "Age"}
+    for column, name in names.items():
         _children(
             SubElement(about, "AxisDef", id=name),
             ScaleType="Age" if column == "age" else "Ordinal Date",

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Schema, Tables
+from mortdb.frames import By, Frame, Result, Schema
 from mortdb.shocks.days import Days, daily_series, in_years, years_of
 
 Baseline = Literal["mean", "trend"]
@@ -39,7 +39,7 @@ SCHEMAS: dict[str, Schema] = {
 
 
 @dataclass(frozen=True, repr=False)
-class Excess(Tables):
+class Excess(Result):
     """`path` cumulates the excess day by day, through the period and the days that follow it."""
 
     summary: pl.DataFrame

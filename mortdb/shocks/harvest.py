@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError
-from mortdb.frames import By, Frame, Keyed, Schema, Tables, conform
+from mortdb.frames import By, Frame, Keyed, Result, Schema, conform
 from mortdb.models.family import THREE_FACTOR
 from mortdb.models.likelihood import optima
 from mortdb.models.losses import Likelihood
@@ -20,6 +20,7 @@ from mortdb.progress import announce
 from mortdb.shocks.counterfactual import Counterfactual, counterfactual
 from mortdb.stats.local_trends import COMPONENTS
 from mortdb.stats.poisson import LINKS
+from mortdb.tables.conversion import to_probability
 
 _RARE_COHORTS, _FEWEST_YEARS, _FEWEST_AGES, _MOST_STARTS = 4, 15, 10, 5
 _YEAR: Schema = {"year": pl.Int32, "phase": pl.String}
@@ -65,7 +66,7 @@ SCHEMAS: dict[str, Schema] = {
 
 
 @dataclass(frozen=True, repr=False)
-class Harvesting(Tables):
+class Harvesting(Result):
     """`starts` has the answer from each optimum, and `indices` the auxiliary residuals."""
 
     summary: pl.DataFrame
@@ -212,7 +213,7 @@ def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, Any
         "lower": excess - reaches,
         "upper": excess + reaches,
         "ratio": ratio,
-        "additive": np.exp(-rate) - np.exp(-rate * ratio),
+        "additive": to_probability(rate * ratio) - to_probability(rate),
         "rate": rate,
     }
     return totals, pl.DataFrame(ages)
@@ -229,7 +230,7 @@ def _intensity(by_age: pl.DataFrame, years: list[dict[str, Any]]) -> dict[str, A
         alive = excess[start]
         for later in range(start + 1, len(years)):
             older = np.minimum(np.arange(len(alive)) + later - start, len(alive) - 1)
-            dying = alive * -np.expm1(-rates[later, older])
+            dying = alive * to_probability(rates[later, older])
             alive = alive - dying
         natural -= dying.sum()
     shock = sum(row["excess_deaths"] for row in years[:-1])

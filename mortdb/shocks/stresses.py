@@ -7,6 +7,7 @@ import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.frames import Frame, Schema, collected, conform, require_columns, split
+from mortdb.tables.conversion import scale_force
 from mortdb.tables.values import (
     annuities_in_arrears,
     check_interest,
@@ -69,7 +70,7 @@ def replay_rates(rates: Frame, shock: Frame, year: int) -> pl.DataFrame:
     base = base.with_columns(**keys).join(
         ratios, on=["sex", "_age", "_after"], how="left", maintain_order="left"
     )
-    replayed = 1 - (1 - _Q) ** pl.col("ratio").fill_null(1)
+    replayed = scale_force(_Q, pl.col("ratio").fill_null(1))
     stresses = {"replay": pl.when(phase="shock").then(replayed).otherwise(_Q)}
     return _stressed(
         base,

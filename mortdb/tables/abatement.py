@@ -5,6 +5,7 @@ import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.frames import By, Frame, Schema, collected, split
+from mortdb.tables.conversion import scale_force, to_force
 from mortdb.tables.values import checked_rates, tables
 
 FACTORS: Schema = {"method": pl.String, "factor": pl.Float64, "standard_error": pl.Float64}
@@ -20,7 +21,7 @@ def abatement(cells: Frame, *, by: By = None) -> pl.DataFrame:
 
     def factors(rows: pl.DataFrame) -> dict[str, object]:
         rows = rows.drop_nulls(["deaths", "exposure", "qx"]).filter(pl.col("qx") < 1)
-        force = -(-pl.col("qx")).log1p()
+        force = to_force(pl.col("qx"))
         ages = rows.group_by("age").agg(
             pl.sum("deaths", "exposure"), expected=(force * pl.col("exposure")).sum()
         )
@@ -66,6 +67,6 @@ def abate(
 
     def abated(rows: pl.DataFrame) -> dict[str, object]:
         ages, q = checked_rates(rows)
-        return {"age": ages} | {name: 1 - (1 - q) ** power for name, power in factors.items()}
+        return {"age": ages} | {name: scale_force(q, power) for name, power in factors.items()}
 
     return tables(rates, by).stack(abated, ABATED)

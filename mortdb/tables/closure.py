@@ -9,6 +9,7 @@ from scipy.special import expit
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, require_choice
 from mortdb.frames import By, Frame, Schema
+from mortdb.tables.conversion import to_force, to_probability
 from mortdb.tables.values import annuities_in_arrears, checked_rates, life_expectancies, tables
 
 ANCHORS = 16  # A closure reads this many ages.
@@ -42,8 +43,8 @@ def _kannisto(mu: Floats, ages: Ints, x: Ints) -> Floats:
 def _denuit_goderniaux(mu: Floats, ages: Ints, x: Ints) -> Floats:
     """ln q = k (130 − x)², fitted by least squares."""
     shape = (130.0 - ages) ** 2
-    k = (np.log(-np.expm1(-mu)) @ shape / (shape @ shape))[..., None]
-    return -np.log1p(-np.exp(k * (130 - np.minimum(x, 129)) ** 2))
+    k = (np.log(to_probability(mu)) @ shape / (shape @ shape))[..., None]
+    return to_force(np.exp(k * (130 - np.minimum(x, 129)) ** 2))
 
 
 def _coale_kisker(mu: Floats, ages: Ints, x: Ints) -> Floats:
@@ -123,7 +124,7 @@ def _closed(rows: pl.DataFrame, closure: str, from_age: int | None, last_age: in
     usable = rows.filter(q > 0, q < (1 - np.exp(-1) if closure == "kannisto" else 1))
     if from_age is None:
         oldest = usable.filter(age < _USUAL_FROM_AGE)["age"].to_list()
-        from_age = max(oldest + [rows["age"][0]] + [_USUAL_FROM_AGE - 1] * (not oldest)) + 1
+        from_age = max(rows["age"][0], max(oldest, default=_USUAL_FROM_AGE - 1)) + 1
     if not from_age <= last_age <= 130:
         raise MortdbError(f"last_age must be from {from_age}, where the closure starts, to 130.")
     kept = rows.filter(age < from_age).drop_nulls("qx")
@@ -137,13 +138,13 @@ def _closed(rows: pl.DataFrame, closure: str, from_age: int | None, last_age: in
         raise MortdbError(f"A closure needs rates at three ages or more below {from_age}.")
     ages, known = checked_rates(kept)
     x = np.arange(ages[-1] + 1, last_age + 1)
-    mu = -np.log1p(-anchors["qx"].to_numpy())
+    mu = to_force(anchors["qx"].to_numpy())
     force, failed = extrapolate(closure, mu, anchors["age"].to_numpy(), x)
     note = f"The {closure} closure does not fit these rates, so the last one is frozen."
     return pl.DataFrame(
         {
             "age": np.r_[ages, x],
-            "qx": np.r_[known, -np.expm1(-force[:-1]), 1],
+            "qx": np.r_[known, to_probability(force[:-1]), 1],
             "closure": [None] * len(ages) + ["frozen" if failed else closure] * len(x),
             "note": pl.Series([note if failed else None] * (len(ages) + len(x)), dtype=pl.String),
         }

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from mortdb.arrays import Floats
+from mortdb.tables.conversion import to_force
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Rule:
 
 
 def _force(q: Floats) -> Floats:
-    return -np.log1p(-np.minimum(q, 1 - 1e-16))
+    return to_force(np.minimum(q, 1 - 1e-16))
 
 
 RULES = {

@@ -3,15 +3,18 @@
 import os
 import re
 from pathlib import Path
+from typing import TypeVar
 
 import duckdb
 
 from mortdb.errors import MortdbError
 from mortdb.warehouse import schema
-from mortdb.warehouse.database import Database, literal
+from mortdb.warehouse.database import Database, hold, literal
+from mortdb.warehouse.overlay import overlaid
 
 # Nothing may reach the network behind the user's back.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+D = TypeVar("D", bound=Database)
 _SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results", "bi")
 _IN_USE = re.compile(
     "lock|used by another process|already open|different configuration|already attached", re.I
@@ -22,21 +25,20 @@ def locate(path: str | os.PathLike[str] | None) -> Path:
     return Path(path or os.environ.get("MORTDB_DB") or "mortdb.duckdb").expanduser()
 
 
-def open_warehouse(path: Path, *, read_only: bool = False) -> Database:
-    """Open and, if it is new or of an older format, upgrade. The models are not registered."""
-    db = _open(path, read_only)
+def open_warehouse(path: Path, kind: type[D], *, read_only: bool = False) -> D:
+    """Open and, if it is new or older, upgrade; or, if `read_only`, read it through an overlay."""
+    db = _open(path, kind, read_only)
     try:
         if schema.is_current(db):
             return db
-        if not read_only:
+        if read_only:
+            hold(db, overlaid(db))
+        else:
             schema.upgrade(db)
-            return db
+        return db
     except BaseException:
         db.close()
         raise
-    db.close()
-    open_warehouse(path).close()
-    return _open(path, read_only)
 
 
 def require_existing(path: Path) -> Path:
@@ -47,7 +49,7 @@ def require_existing(path: Path) -> Path:
     return path
 
 
-def _open(path: Path, read_only: bool) -> Database:
+def _open(path: Path, kind: type[D], read_only: bool) -> D:
     if read_only:
         require_existing(path)
     if path.name.partition(".")[0].lower() in _SCHEMAS:
@@ -63,7 +65,7 @@ def _open(path: Path, read_only: bool) -> Database:
         connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only=read_only, config=config)
     except (duckdb.Error, OSError) as error:
         raise _refusal(path, str(error)) from None
-    db = Database(connection, path)
+    db = kind(connection, path)
     if limit := os.environ.get("MORTDB_MEMORY_LIMIT"):
         limit_memory(db, limit)
     return db

@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import duckdb
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.frames import Frame, collected
 from mortdb.resources import resource_text
 
-Params = Sequence[Any] | Mapping[str, Any] | None
+Params = Sequence[object] | Mapping[str, object] | None
 # Types that polars lacks, or would turn into decimals.
 _PLAINER = {"HUGEINT": "BIGINT", "INTERVAL": "VARCHAR", "UUID": "VARCHAR"}
 
@@ -24,12 +25,16 @@ class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
         self._connection = connection
         self.path = path
+        self._until_closed = ExitStack()
 
-    def sql(self, query: str, params: Params = None, /, **frames: pl.DataFrame) -> pl.DataFrame:
-        """Run a query. `params` fill its `?` or `$name` marks, and `frames` are tables in it."""
+    def sql(self, query: str, params: Params = None, /, **frames: Frame) -> pl.DataFrame:
+        """Run a query. `params` fill its `?` or `$name` marks.
+
+        `frames` are tables in it, under their keywords: polars (lazy too), pandas or Arrow.
+        """
         try:
             for name, frame in frames.items():
-                self._connection.register(name, frame.to_arrow())
+                self._connection.register(name, collected(frame).to_arrow())
             relation = self._connection.sql(query, params=params)
             return pl.DataFrame() if relation is None else _to_polars(relation)
         except duckdb.InterruptException:
@@ -42,7 +47,8 @@ class Database:
                     self._connection.unregister(name)
 
     def close(self) -> None:
-        self._connection.close()
+        with closing(self._connection):
+            self._until_closed.close()
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +87,18 @@ def _to_polars(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
     return relation.pl()
 
 
+def hold(db: Database, context: AbstractContextManager[None]) -> None:
+    """Enter `context`, and leave it when the warehouse is closed."""
+    db._until_closed.enter_context(context)
+
+
+def second_connection(db: Database) -> Database:
+    """To the same database, with a transaction and settings of its own."""
+    other = Database(db._connection.cursor(), db.path)
+    other.sql(f"use {quoted(db.sql('select current_database()').item())}")
+    return other
+
+
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
@@ -102,7 +120,7 @@ def transaction(db: Database, commit: bool = True) -> Iterator[None]:
 
 
 def run(
-    db: Database, script: str, frames: Mapping[str, pl.DataFrame] | None = None, /, **params: Any
+    db: Database, script: str, frames: Mapping[str, pl.DataFrame] | None = None, /, **params: object
 ) -> pl.DataFrame:
     """Run one of the files under `sql/`."""
     return db.sql(resource_text(f"sql/{script}.sql"), params or None, **(frames or {}))
@@ -118,7 +136,7 @@ def insert(
     table: str,
     rows: pl.DataFrame,
     salts: Mapping[str, str] | None = None,
-    **constants: Any,
+    **constants: object,
 ) -> None:
     """A column that has a salt is stored as its hash."""
     hashes = ", ".join(
@@ -132,7 +150,7 @@ def insert(
     )
 
 
-def insert_row(db: Database, table: str, **values: Any) -> None:
+def insert_row(db: Database, table: str, **values: object) -> None:
     """Insert one row; dicts and lists become JSON."""
     row = [as_json(v) if isinstance(v, dict | list) else v for v in values.values()]
     db.sql(f"insert into {table} ({', '.join(values)}) values ({', '.join('?' * len(row))})", row)
@@ -142,7 +160,7 @@ def next_id(db: Database, table: str, column: str) -> int:
     return int(db.sql(f"select coalesce(max({column}), 0) + 1 from {table}").item())
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     return json.dumps(value, default=str, allow_nan=False, ensure_ascii=False)
 
 

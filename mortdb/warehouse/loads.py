@@ -1,17 +1,27 @@
 """What the warehouse recorded of a load."""
 
 import json
-from typing import Any
+from typing import TypedDict
 
+from mortdb.experience.contents.data import DataReport, Extract, Fault, File, Finding, LoadReport
+from mortdb.experience.contents.rows import records
 from mortdb.warehouse.database import Database
 
 
-def describe(db: Database, load_id: int) -> dict[str, Any]:
-    """A load's files, faults and findings: the matter of its data report."""
-    options, details, simulated = db.sql(
-        "select options, details, is_simulated from meta.loads where load_id = ?", [load_id]
+class Notes(TypedDict, total=False):
+    """What a load of any kind may have to say."""
+
+    findings: list[Finding]
+    warnings: list[str]
+    continues: list[int]
+
+
+def describe(db: Database, load_id: int) -> LoadReport:
+    """A load's files and faults, with those of the loads that it continues."""
+    options, simulated = db.sql(
+        "select options, is_simulated from meta.loads where load_id = ?", [load_id]
     ).row(0)
-    loads = [[*json.loads(details).get("continues", []), load_id]]
+    loads = [[*notes(db, load_id).get("continues", []), load_id]]
     files = db.sql(
         "select load_id, file, sha256, rows_read, rows_rejected, how from audit.files "
         "where load_id in ? order by file_id",
@@ -29,7 +39,30 @@ def describe(db: Database, load_id: int) -> dict[str, Any]:
         "load_id": load_id,
         "simulated": simulated,
         "options": json.loads(options),
-        "files": [file | {"how": json.loads(file["how"])} for file in files.to_dicts()],
-        "faults": faults.to_dicts(),
-        **json.loads(details),
+        "files": [
+            File(
+                load_id=load,
+                file=file,
+                sha256=sha256,
+                rows_read=read,
+                rows_rejected=rejected,
+                how=json.loads(how),
+            )
+            for load, file, sha256, read, rejected, how in files.rows()
+        ],
+        "faults": records(faults, Fault),
     }
+
+
+def notes(db: Database, load_id: int) -> Notes:
+    return json.loads(_details(db, load_id))
+
+
+def data_report(db: Database, load_id: int) -> DataReport:
+    """Of a portfolio's load."""
+    extract: Extract = json.loads(_details(db, load_id))
+    return {**describe(db, load_id), **extract}
+
+
+def _details(db: Database, load_id: int) -> str:
+    return db.sql("select details from meta.loads where load_id = ?", [load_id]).item()

@@ -1,12 +1,15 @@
 """Reading populations and tables by name, with a helpful error for a wrong one."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice, unknown
 from mortdb.warehouse.database import Database
+from mortdb.warehouse.integrity import check_table
+
+Sex = TypeVar("Sex", bound=str)
 
 
 def source(
@@ -27,7 +30,7 @@ def first_kind(db: Database, population: str, kinds: Sequence[str]) -> str:
 
 
 def described(
-    db: Database, name: str, kind: str, files: str, params: Sequence[Any]
+    db: Database, name: str, kind: str, files: str, params: Sequence[object]
 ) -> dict[str, Any]:
     """As `source`, for the files in use that meet the SQL condition `files`."""
     found = db.sql(
@@ -89,17 +92,18 @@ def triangles(db: Database, population: str) -> pl.DataFrame:
 
 
 def table(db: Database, name: str) -> pl.DataFrame:
-    """sex, cohort, age, qx."""
+    """sex, cohort, age, qx. A stored table that has been changed is refused."""
     require_choice(
         "table", name, db.sql("select table_name from mart.tables")["table_name"].to_list()
     )
+    check_table(db, name)
     return db.sql(
         "select sex, cohort, age, qx from mart.table_rates where table_name = ? order by all",
         [name],
     )
 
 
-def tables_by_sex(db: Database, names: Mapping[Any, str]) -> pl.DataFrame:
+def tables_by_sex(db: Database, names: Mapping[Sex, str]) -> pl.DataFrame:
     """For each sex, its rates in the table named for it. A table of one sex serves any."""
     parts = []
     for sex, name in names.items():

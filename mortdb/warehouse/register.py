@@ -1,71 +1,78 @@
-"""The register of certifications and their monitored years. Nothing in it is ever changed."""
+"""The register of certifications, monitored years and pages. Nothing in it is ever changed."""
 
 import hashlib
 import json
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from mortdb.errors import MortdbError, listing
-from mortdb.experience.certification import Certification
-from mortdb.experience.study import Study, parse_study
+from mortdb.experience.cells import CertifiedTables
+from mortdb.experience.contents.certification import CertificationDraft, CertificationReport
+from mortdb.experience.contents.monitoring import MonitoringReport
+from mortdb.experience.contents.rows import TableNames
+from mortdb.experience.corrections import CORRECTIONS
+from mortdb.experience.study import Study, study_of
 from mortdb.warehouse.database import Database, as_json, insert_row, next_id, now
+from mortdb.warehouse.integrity import fingerprint
 from mortdb.warehouse.results import store_table
 
-Report = dict[str, Any]
+
+@dataclass(frozen=True)
+class Entry:
+    """A registered report, and how many corrections mortdb had had by then."""
+
+    report: CertificationReport | MonitoringReport
+    corrections: int
 
 
 def record_certification(
-    db: Database, study: Study, certification: Certification, report: Report
-) -> tuple[Report, bool]:
+    db: Database, study: Study, draft: CertificationDraft, tables: CertifiedTables
+) -> tuple[CertificationReport, bool]:
     """The registered report, and whether it is new. Needs a transaction.
 
     The same settings, tables and results as the study's last version are that version.
     """
-    name = study.study.name
-    tables = {"best_estimate": certification.best_estimate, "prudent": certification.prudent}
-    essence = (
-        study.basis(),
-        [check["outcome"] for check in report["checks"]],
-        [report[key] for key in ("by_segment", "amounts", "reserves", "price_floor")],
-        [rates["qx"].to_list() for rates in tables.values()],
-    )
-    rounded = json.loads(as_json(essence), parse_float=lambda digits: f"{float(digits):.7g}")
-    fingerprint = hashlib.sha256(as_json(rounded).encode()).hexdigest()
+    name, both = study.scope.name, (tables.best_estimate, tables.prudent)
+    mark = fingerprint(draft, [rates["qx"].to_list() for rates in both])
     earlier = db.sql(
-        "select fingerprint, report from meta.certifications where study = ? order by version",
+        "select fingerprint, coalesce(corrections, 0), report from meta.certifications "
+        "where study = ? order by version",
         [name],
-    )
-    if earlier.height and earlier["fingerprint"][-1] == fingerprint:
-        return json.loads(earlier["report"][-1]), False
-    version = earlier.height + 1
-    names = {"best_estimate": f"{name}_v{version}", "prudent": f"{name}_v{version}_prudent"}
-    for kind, rates in tables.items():
-        store_table(db, names[kind], rates, kind, study.study.contracts, report["simulated"])
-    report = {**report, "version": version, "tables": names}
+    ).rows()
+    if earlier and earlier[-1][:2] == (mark, len(CORRECTIONS)):
+        return json.loads(earlier[-1][2]), False
+    version = len(earlier) + 1
+    names = TableNames(best_estimate=f"{name}_v{version}", prudent=f"{name}_v{version}_prudent")
+    about = (study.scope.contracts, draft["simulated"])
+    store_table(db, names["best_estimate"], tables.best_estimate, "best_estimate", *about)
+    store_table(db, names["prudent"], tables.prudent, "prudent", *about)
+    report: CertificationReport = {**draft, "version": version, "tables": names}
     insert_row(
         db,
         "meta.certifications",
         study=name,
         version=version,
-        fingerprint=fingerprint,
+        fingerprint=mark,
         report=report,
+        corrections=len(CORRECTIONS),
         created_at=now(),
     )
     return json.loads(as_json(report)), True
 
 
-def certification_of(db: Database, study: Study, version: int | None = None) -> Report:
+def certification_of(db: Database, study: Study, version: int | None = None) -> CertificationReport:
     """That version, or else the latest certification made with the study's settings."""
-    name, wanted = study.study.name, study.basis()
+    name, wanted = study.scope.name, study.basis()
     stored = db.sql(
         "select report from meta.certifications where study = ? order by version desc", [name]
     )
-    reports: list[Report] = [json.loads(text) for text in stored["report"]]
+    reports: list[CertificationReport] = [json.loads(text) for text in stored["report"]]
     reports = [report for report in reports if version in (None, report["version"])]
     if not reports:
         raise MortdbError(
             f"Study {name!r} is not certified in {db.path}. Run 'mortdb certify' first."
         )
-    bases = [parse_study({"study": r["study"], **r["settings"]}).basis() for r in reports]
+    bases = [study_of(report).basis() for report in reports]
     if wanted in bases:
         return reports[bases.index(wanted)]
     changes = [f"{key} was {old!r}" for key, old in bases[0].items() if old != wanted[key]]
@@ -76,8 +83,8 @@ def certification_of(db: Database, study: Study, version: int | None = None) -> 
 
 
 def earlier_reports(
-    db: Database, certification: Report, year: int, last_id: int | None = None
-) -> dict[int, Report]:
+    db: Database, certification: CertificationReport, year: int, last_id: int | None = None
+) -> dict[int, MonitoringReport]:
     """The monitoring of each year before `year`, by its number, as it stood at `last_id`."""
     rows = db.sql(
         """
@@ -91,15 +98,45 @@ def earlier_reports(
     return {number: json.loads(text) for number, text in rows.rows()}
 
 
-def record_monitoring(db: Database, report: Report) -> None:
-    key = {"study": report["study"]["name"], "version": report["version"], "year": report["year"]}
-    earlier = db.sql(
-        "select report from meta.monitorings "
-        "where study = $study and version = $version and year = $year order by monitoring_id",
-        key,
-    )["report"]
-    if not len(earlier) or earlier[-1] != as_json(report):
-        number = next_id(db, "meta.monitorings", "monitoring_id")
+def record_monitoring(db: Database, report: MonitoringReport) -> None:
+    name, version, year = str(report["study"]["name"]), report["version"], report["year"]
+    earlier = entries(db, name, version, year)
+    if not earlier or earlier[-1] != Entry(report, len(CORRECTIONS)):
         insert_row(
-            db, "meta.monitorings", monitoring_id=number, **key, report=report, created_at=now()
+            db,
+            "meta.monitorings",
+            monitoring_id=next_id(db, "meta.monitorings", "monitoring_id"),
+            study=name,
+            version=version,
+            year=year,
+            report=report,
+            corrections=len(CORRECTIONS),
+            created_at=now(),
         )
+
+
+def entries(db: Database, study: str, version: int, year: int | None) -> list[Entry]:
+    """That certification, or each time that its `year` was monitored."""
+    wanted = "select report, coalesce(corrections, 0) from meta.{} where study = ? and version = ?"
+    if year is None:
+        rows = db.sql(wanted.format("certifications"), [study, version])
+    else:
+        query = wanted.format("monitorings") + " and year = ? order by monitoring_id"
+        rows = db.sql(query, [study, version, year])
+    return [Entry(json.loads(text), corrections) for text, corrections in rows.rows()]
+
+
+def pages(db: Database, report: Mapping[str, object]) -> list[list[str]]:
+    """The words of each HTML page that was written with these figures."""
+    found = db.sql("select texts from meta.pages where report = ?", [_key(report)])
+    return [json.loads(text) for text in found["texts"]]
+
+
+def record_page(db: Database, report: Mapping[str, object], words: list[str]) -> None:
+    """The words are kept, so that a page can be checked after its templates have changed."""
+    if words not in pages(db, report):
+        insert_row(db, "meta.pages", report=_key(report), texts=words)
+
+
+def _key(report: Mapping[str, object]) -> str:
+    return hashlib.sha256(json.dumps(report, sort_keys=True).encode()).hexdigest()

@@ -1,20 +1,20 @@
 """Storing what is computed: runs with their tables, and mortality tables."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
 from mortdb.warehouse.database import Database, insert, insert_row, next_id, now
+from mortdb.warehouse.digests import seal
 
 
 def store_run(
     db: Database,
     command: str,
-    options: dict[str, Any],
-    inputs: list[dict[str, Any]],
+    options: Mapping[str, object],
+    inputs: Sequence[Mapping[str, object]],
     tables: Mapping[str, pl.DataFrame],
 ) -> int:
     """Record a run, and add its rows to the tables of the schema `results`. Needs a transaction."""
@@ -24,8 +24,8 @@ def store_run(
         "meta.runs",
         run_id=run_id,
         command=command,
-        options=options,
-        inputs=inputs,
+        options=dict(options),
+        inputs=list(inputs),
         is_simulated=any(source["simulated"] for source in inputs),
         created_at=now(),
         mortdb_version=__version__,
@@ -52,3 +52,4 @@ def store_table(
         is_simulated=simulated,
     )
     insert(db, "raw.table_rates", rates.select("sex", "cohort", "age", "qx"), table_name=name)
+    seal(db)

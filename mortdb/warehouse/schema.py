@@ -12,6 +12,7 @@ import polars as pl
 from mortdb.errors import MortdbError
 from mortdb.resources import resource, resource_text
 from mortdb.warehouse.database import Database, literal, transaction
+from mortdb.warehouse.digests import seal
 from mortdb.warehouse.temperatures import settle_stations
 
 _FOLDERS = ("macros", "staging", "mart", "audit", "bi")
@@ -30,19 +31,25 @@ def upgrade(db: Database) -> None:
     """Bring a new or older warehouse up to date, in one transaction."""
     version, _ = _state(db)
     with transaction(db):
-        for migration in migrations()[version:]:
-            db.sql(migration.read_text(encoding="utf-8"))
-        _fill_statutory_tables(db)
-        _define(db)
+        migrate(db, version)
+        fill_statutory_tables(db)
+        define(db)
         if version:
             settle_stations(db)
-        db.sql(
-            "update meta.format set version = ?, definitions = ?", [len(migrations()), _digest()]
-        )
+            seal(db)
+
+
+def migrate(db: Database, version: int) -> None:
+    for migration in migrations()[version:]:
+        db.sql(migration.read_text(encoding="utf-8"))
+    db.sql("update meta.format set version = ?, definitions = ?", [len(migrations()), _digest()])
 
 
 def _state(db: Database) -> tuple[int, str | None]:
-    tables = db.sql("select schema_name || '.' || table_name from duckdb_tables()").to_series()
+    tables = db.sql(
+        "select schema_name || '.' || table_name from duckdb_tables() "
+        "where database_name = current_database()"
+    ).to_series()
     if tables.is_empty():
         return 0, None
     if "meta.format" not in tables:
@@ -75,7 +82,7 @@ def _digest() -> str:
     return hashlib.sha256(repr((_definitions(), _meanings(), tables)).encode()).hexdigest()
 
 
-def _define(db: Database) -> None:
+def define(db: Database) -> None:
     texts = _definitions()
     needs = {
         name: (set(re.findall(r"[\w.]+", re.sub("--.*|'.*?'", "", text))) & texts.keys()) - {name}
@@ -101,7 +108,7 @@ def _define(db: Database) -> None:
     )
 
 
-def _fill_statutory_tables(db: Database) -> None:
+def fill_statutory_tables(db: Database) -> None:
     def read(name: str) -> pl.DataFrame:
         text = resource_text(f"data/statutory/{name}.csv")
         return pl.read_csv(text.encode(), infer_schema=False).cast(pl.Int32)

@@ -1,44 +1,34 @@
 """What a study reads from the warehouse, and a record of it that lets it be read again."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date
-from typing import Any
 
 import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.experience.breakdowns import Portfolio
+from mortdb.experience.cells import CertifiedTables
+from mortdb.experience.contents.data import DataReport
+from mortdb.experience.contents.rows import Sources, TableNames
 from mortdb.experience.study import Study
 from mortdb.warehouse import loads, queries
-from mortdb.warehouse.database import Database, half_md5, now, run, transaction
-from mortdb.warehouse.temperatures import settle_stations
-
-_DIGESTED = {
-    "portfolio": (
-        "mart.spells where population = ?",
-        "id, sex, birth_date, entry_date, exit_date, is_death, amount, segments",
-    ),
-    "national": (
-        "mart.mortality where population = ?",
-        "sex, age, year, deaths, round(exposure, 4)",
-    ),
-    "table": ("mart.table_rates where table_name = ?", "sex, cohort, age, round(qx, 12)"),
-    "area": ("mart.daily_temperatures where area = ?", "date, round(tmean, 3)"),
-}
+from mortdb.warehouse.database import Database, run
+from mortdb.warehouse.digests import digest
+from mortdb.warehouse.integrity import check_triangles
 
 
-def data_report(db: Database, population: str) -> dict[str, Any]:
+def data_report(db: Database, population: str) -> DataReport:
     source = queries.source(db, population)
     if source["kind"] != "portfolio":
         raise MortdbError(
             f"{population!r} is not a portfolio. Load policies with 'mortdb load portfolio', "
             "and name that population in the study."
         )
-    return loads.describe(db, source["files"][-1]["load_id"])
+    return loads.data_report(db, source["files"][-1]["load_id"])
 
 
 def portfolio(db: Database, population: str) -> Portfolio:
+    check_triangles(db, population)
     keys = ["up_to", "sex", "age", "year", "cohort"]
     amounts = run(db, "studies/amount_cells", population=population, power=0)
     if amounts.height:
@@ -62,43 +52,31 @@ def portfolio(db: Database, population: str) -> Portfolio:
 
 
 def risk_sets(db: Database, study: Study) -> pl.DataFrame:
-    first, last = study.study.years
+    first, last = study.scope.years
     days = {"first_day": date(max(first, 1), 1, 1), "last_day": date(last, 12, 31)}
-    return run(db, "studies/risk_sets", population=study.study.population, **days)
+    return run(db, "studies/risk_sets", population=study.scope.population, **days)
 
 
 def lives(db: Database, population: str, day: date) -> pl.DataFrame:
     return db.sql("from lives_in_force(?, ?) order by all", [population, day])
 
 
-def inputs(db: Database, **names: Sequence[str]) -> dict[str, Any]:
+def inputs(db: Database, **names: Sequence[str]) -> Sources:
     """The loads in use, and a digest of each portfolio, national population, table and area."""
-    digests = {}
-    for kind, wanted in names.items():
-        rows, columns = _DIGESTED[kind]
-        for name in sorted(set(wanted)):
-            hashed = half_md5(f"concat_ws('|', {columns})")
-            digest = f"select md5(cast(sum({hashed}) as varchar)) from {rows}"
-            digests[f"{kind} {name}"] = db.sql(digest, [name]).item()
+    digests = {
+        f"{kind} {name}": digest(db, kind, name)
+        for kind, wanted in names.items()
+        for name in sorted(set(wanted))
+    }
+    kinds = ["table", "temperatures", "population"] if names.get("area") else ["table"]
     used = db.sql(
         "select load_id from staging.loads where kind in ? or name in ? order by 1",
-        [
-            ["table", *("temperatures", "population") * bool(names.get("area"))],
-            [*names["portfolio"], *names.get("national", [])],
-        ],
+        [kinds, [*names["portfolio"], *names.get("national", [])]],
     )
     return {"loads": used["load_id"].to_list(), "digests": digests}
 
 
-@contextmanager
-def as_it_was(db: Database, load_ids: Sequence[int]) -> Iterator[None]:
-    """Within the block only those loads are in use. Nothing is changed for good."""
-    stations = "select load_id from staging.loads where kind = 'temperatures' order by 1"
-    with transaction(db, commit=False):
-        today = db.sql(stations)
-        db.sql(
-            "update meta.loads set unloaded_at = if(load_id in ?, null, ?)", [list(load_ids), now()]
-        )
-        if not db.sql(stations).equals(today):
-            settle_stations(db)
-        yield
+def certified_tables(db: Database, names: TableNames) -> CertifiedTables:
+    return CertifiedTables(
+        queries.table(db, names["best_estimate"]), queries.table(db, names["prudent"])
+    )

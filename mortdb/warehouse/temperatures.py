@@ -10,6 +10,7 @@ from mortdb.progress import announce
 from mortdb.warehouse.database import Database, run
 from mortdb.warehouse.queries import described
 
+STATION_TABLES = ("filled_readings", "station_offsets", "area_days", "area_files")
 _STEPS = ("1_pairs", "2_fill", "3_offsets", "4_areas")
 
 

@@ -1,80 +1,66 @@
-"""Setting a report beside what the warehouse gives."""
+"""Where two reports differ."""
 
-import hashlib
-import json
 import math
 from collections.abc import Iterator
-from difflib import SequenceMatcher
-from html.parser import HTMLParser
-from typing import Any
-
-from mortdb.warehouse.database import Database, insert_row
-from mortdb.warehouse.register import Report
+from dataclasses import dataclass
 
 _ABSENT = "nothing"
+# These lists gain rows between releases, so a row is found by these keys and not by its place.
+_NAMED_BY = {"candidates": ("method",), "checks": ("test", "sex")}
 
 
-def differences(given: Any, computed: Any, path: str = "") -> Iterator[str]:
-    """Each place where they differ. Numbers may differ in the digits that machines do."""
-    if isinstance(given, dict) and isinstance(computed, dict):
-        for key in {**given, **computed}:
-            yield from differences(
-                given.get(key, _ABSENT), computed.get(key, _ABSENT), f"{path}.{key}"
-            )
-    elif isinstance(given, list) and isinstance(computed, list) and len(given) == len(computed):
-        for index, pair in enumerate(zip(given, computed, strict=True)):
-            yield from differences(*pair, f"{path}[{index}]")
-    elif not _is_same(given, computed):
-        yield f"{path[1:]}: the report has {given!s:.80}, the warehouse gives {computed!s:.80}"
+@dataclass(frozen=True)
+class Difference:
+    """`figure` is its path in the JSON, such as `by_sex[1].actual`."""
+
+    figure: str
+    reported: object
+    found: object
 
 
-def _is_same(given: Any, computed: Any) -> bool:
-    if isinstance(given, float) and isinstance(computed, float):
-        return math.isclose(given, computed, rel_tol=1e-6, abs_tol=1e-9)
-    return given == computed
+def edits(reported: object, registered: object, path: str = "") -> Iterator[Difference]:
+    """Every difference, however small."""
+    if isinstance(reported, dict) and isinstance(registered, dict):
+        for key in reported | registered:
+            pair = reported.get(key, _ABSENT), registered.get(key, _ABSENT)
+            yield from edits(*pair, f"{path}.{key}")
+    elif isinstance(reported, list) and isinstance(registered, list):
+        if len(reported) != len(registered):
+            yield Difference(path[1:], reported, registered)
+            return
+        for index, pair in enumerate(zip(reported, registered, strict=True)):
+            yield from edits(*pair, f"{path}[{index}]")
+    elif reported != registered:
+        yield Difference(path[1:], reported, registered)
 
 
-class _Text(HTMLParser):
-    def __init__(self, html: str) -> None:
-        super().__init__()
-        self.pieces: list[str] = []
-        self.feed(html)
+def departures(reported: object, today: object, path: str = "") -> Iterator[Difference]:
+    """The reported figures that today's are not, beyond the digits in which processors differ.
 
-    def handle_data(self, data: str) -> None:
-        if text := " ".join(data.split()):
-            self.pieces.append(text)
-
-
-def _key(report: Report) -> str:
-    return hashlib.sha256(json.dumps(report, sort_keys=True).encode()).hexdigest()
-
-
-def _pages(db: Database, report: Report) -> list[list[str]]:
-    return [
-        json.loads(text)
-        for text in db.sql("select texts from meta.pages where report = ?", [_key(report)])["texts"]
-    ]
-
-
-def remember_page(db: Database, report: Report, html: str) -> None:
-    """The words are kept, so that a page can be checked after its templates have changed."""
-    if (texts := _Text(html).pieces) not in _pages(db, report):
-        insert_row(db, "meta.pages", report=_key(report), texts=texts)
+    What only today's report has is no departure.
+    """
+    if isinstance(reported, dict) and isinstance(today, dict):
+        for key, value in reported.items():
+            now = today.get(key, _ABSENT)
+            if key in _NAMED_BY and isinstance(value, list) and isinstance(now, list):
+                rows = {_name(row, key): row for row in now}
+                for row in value:
+                    name = _name(row, key)
+                    yield from departures(row, rows.get(name, _ABSENT), f"{path}.{key}[{name}]")
+            else:
+                yield from departures(value, now, f"{path}.{key}")
+    elif isinstance(reported, list) and isinstance(today, list) and len(reported) == len(today):
+        for index, pair in enumerate(zip(reported, today, strict=True)):
+            yield from departures(*pair, f"{path}[{index}]")
+    elif not _is_close(reported, today):
+        yield Difference(path[1:], reported, today)
 
 
-def page_differences(db: Database, report: Report, html: str) -> list[str]:
-    texts = _Text(html).pieces
+def _name(row: dict[str, object], rows: str) -> str:
+    return " ".join(str(row[key]) for key in _NAMED_BY[rows] if row[key] is not None)
 
-    def changes(written: list[str]) -> list[str]:
-        return [
-            f"page, after {texts[max(i - 1, 0) : i]}: it shows {texts[i:j]!s:.120}, but was "
-            f"written with {written[k:m]!s:.120}"
-            for change, i, j, k, m in SequenceMatcher(None, texts, written).get_opcodes()
-            if change != "equal"
-        ]
 
-    return min(
-        map(changes, _pages(db, report)),
-        key=len,
-        default=["page: this warehouse wrote none with these figures"],
-    )
+def _is_close(reported: object, today: object) -> bool:
+    if isinstance(reported, float) and isinstance(today, float):
+        return math.isclose(reported, today, rel_tol=1e-6, abs_tol=1e-9)
+    return reported == today

@@ -1,51 +1,52 @@
-"""The yearly monitoring report."""
+"""Monitoring a year: set it against the certified table, register it, and report."""
 
-import json
 from datetime import date
-from pathlib import Path
+from numbers import Integral
 
 from mortdb.errors import MortdbError
 from mortdb.experience.completeness import short_years
+from mortdb.experience.contents.certification import CertificationReport
+from mortdb.experience.contents.monitoring import LateDeaths, MonitoringReport, TestedYear, Validity
 from mortdb.experience.monitoring import monitor
 from mortdb.experience.signals import status
 from mortdb.experience.study import Study
 from mortdb.experience.validity import valid_until
-from mortdb.files import staged
-from mortdb.reporting.charts.studies import monitoring_charts
+from mortdb.reporting.documents import Output
+from mortdb.reporting.studies import monitoring_document
 from mortdb.warehouse import queries, register, studies
-from mortdb.warehouse.database import Database, as_json, transaction
-from mortdb.warehouse.register import Report
-from mortdb.workflows.certification import heading
-from mortdb.workflows.forms import Forms
+from mortdb.warehouse.database import Database
 from mortdb.workflows.outlook import stresses, year_weather
+from mortdb.workflows.publishing import publishing
+from mortdb.workflows.results import Monitoring
+from mortdb.workflows.studies import heading
 
 
-def write_monitoring(db: Database, study: Study, year: int, folder: Path, forms: Forms) -> Report:
-    report = contents(db, study, register.certification_of(db, study), year)
-    with staged(folder) as scratch, transaction(db):
+def run_monitoring(db: Database, study: Study, year: int, output: Output | None) -> Monitoring:
+    if not isinstance(year, int | Integral) or not 1 <= year <= 9000:
+        raise MortdbError(f"The year to monitor is a whole number, such as 2024, not {year!r}.")
+    report = contents(db, study, register.certification_of(db, study), int(year))
+    with publishing(db, output) as write:
         register.record_monitoring(db, report)
-        tables = {kind: queries.table(db, name) for kind, name in report["tables"].items()}
-        forms.write(
-            db, scratch / f"monitoring-{year}.html", report, monitoring_charts(report), tables
-        )
-    return report
+        write(monitoring_document(report, studies.certified_tables(db, report["tables"])))
+    return Monitoring(report)
 
 
 def contents(
-    db: Database, study: Study, certified: Report, year: int, last_id: int | None = None
-) -> Report:
+    db: Database,
+    study: Study,
+    certified: CertificationReport,
+    year: int,
+    last_id: int | None = None,
+) -> MonitoringReport:
     """`last_id` is the last monitoring in the register that counts; by default they all do."""
-    scope, country = study.study, study.monitoring.national
+    scope, country = study.scope, study.monitoring.national
     if year <= scope.years[1]:
         raise MortdbError(
             f"The table was built on data up to {scope.years[1]}, so {year} cannot test it. "
             "Monitor a later year."
         )
     data, names = studies.data_report(db, scope.population), certified["tables"]
-    tables = {
-        "expected": queries.table(db, names["best_estimate"]),
-        "prudent": queries.table(db, names["prudent"]),
-    }
+    tables = studies.certified_tables(db, names)
     national = queries.squares(db, country).filter(age_width=1) if country else None
     portfolio = studies.portfolio(db, scope.population)
     figures = monitor(study, year, portfolio, tables, certified["error"], national)
@@ -60,7 +61,7 @@ def contents(
         db,
         portfolio=[scope.population],
         national=[country] if country else [],
-        table=[*names.values(), *study.monitoring.stresses],
+        table=[names["best_estimate"], names["prudent"], *study.monitoring.stresses],
         area=[weather["area"] or ""] if weather else [],
     )
     is_simulated = (
@@ -69,37 +70,48 @@ def contents(
         or queries.any_simulated(db, study.monitoring.stresses)
         or bool(country and queries.source(db, country)["simulated"])
     )
-    report = {
-        **heading("monitoring", study, is_simulated),
+    years = [report["year"] for report in monitored]
+    return {
+        "report": "monitoring",
+        **heading(study, is_simulated),
         "year": year,
         "status": colour,
         "reasons": reasons,
-        **_validity(certified, year, [report["year"] for report in monitored], is_whole),
+        **_validity(study, certified, year, years, is_whole),
         "whole_year": is_whole,
         "version": certified["version"],
         "tables": names,
         **figures,
-        "late_deaths": _late_deaths(certified, monitored, figures["by_year"]),
+        "late_deaths": _late_deaths(study, certified, monitored, figures["by_year"]),
         "weather": weather,
         "stresses": stresses(db, study, names["best_estimate"], year),
         "data": data,
-        "sources": sources | {"monitoring_id": max(earlier, default=0)},
+        "sources": {**sources, "monitoring_id": max(earlier, default=0)},
     }
-    return json.loads(as_json(report))
 
 
-def _validity(certified: Report, year: int, earlier: list[int], is_whole: bool) -> Report:
-    start = date.fromisoformat(certified["study"]["certified_on"])
-    validity = "in_force" if date(year, 12, 31) <= valid_until(start, earlier) else "lapsed"
-    until = valid_until(start, [*earlier, year] if is_whole else earlier)
+def _validity(
+    study: Study, certified: CertificationReport, year: int, earlier: list[int], is_whole: bool
+) -> Validity:
     if certified["conclusion"] == "unfavourable":
         return {"valid": False, "validity": "refused", "valid_until": None}
-    return {"valid": validity == "in_force", "validity": validity, "valid_until": until}
+    start = study.scope.certified_on
+    is_valid = date(year, 12, 31) <= valid_until(start, earlier)
+    return {
+        "valid": is_valid,
+        "validity": "in_force" if is_valid else "lapsed",
+        "valid_until": valid_until(start, [*earlier, year] if is_whole else earlier).isoformat(),
+    }
 
 
-def _late_deaths(certified: Report, monitored: list[Report], years: list[Report]) -> list[Report]:
+def _late_deaths(
+    study: Study,
+    certified: CertificationReport,
+    monitored: list[MonitoringReport],
+    years: list[TestedYear],
+) -> list[LateDeaths]:
     """The deaths of the study's last year and of those monitored since: as reported, and now."""
-    last = certified["study"]["years"][1]
+    last = study.scope.years[1]
     built = sum(
         row["actual"]
         for part in certified["sexes"]

@@ -1,17 +1,14 @@
 """Storing an analysis, and writing its report."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 
-from mortdb.files import staged
-from mortdb.progress import announce
 from mortdb.reporting.charts.drawing import Charts
-from mortdb.reporting.rendering import write_report
-from mortdb.reporting.runs import Run, contents
-from mortdb.reporting.wording import Wording
-from mortdb.warehouse.database import Database, transaction
+from mortdb.reporting.documents import Output
+from mortdb.reporting.runs import Run, run_document
+from mortdb.warehouse.database import Database
 from mortdb.warehouse.results import store_run
+from mortdb.workflows.publishing import publishing
 
 
 def save(
@@ -21,15 +18,10 @@ def save(
     draw: Callable[[Charts, Run], None],
     also: Callable[[], None] | None = None,
 ) -> None:
-    """Store the run, with whatever `also` adds, and write its report: all or nothing."""
-    with ExitStack() as stack:
-        scratch = stack.enter_context(staged(folder)) if folder else None
-        stack.enter_context(transaction(db))
+    """Store the run, with whatever `also` adds, and write its report if there is a `folder`."""
+    with publishing(db, Output(folder) if folder else None) as write:
         run.run_id = store_run(db, run.command, run.options, run.inputs, run.tables)
         if also:
             also()
-        if scratch:
-            announce("Writing the report")
-            charts = Charts(Wording("en"))
-            draw(charts, run)
-            write_report(scratch, run.command, contents(run), charts)
+        if folder:
+            write(run_document(run, draw))

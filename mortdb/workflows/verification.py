@@ -1,57 +1,142 @@
-"""Recomputing a report from the warehouse as it was when the report was written."""
+"""Two questions about a report. Is it the one that was registered, from the inputs that the
+warehouse has? And does today's code get the same figures from them?
+"""
 
 import json
+from collections.abc import Iterable
+from copy import deepcopy
+from itertools import islice
 from pathlib import Path
 
+import polars as pl
+
 from mortdb.errors import MortdbError
-from mortdb.experience.study import parse_study
+from mortdb.experience.contents.certification import CertificationReport
+from mortdb.experience.contents.monitoring import MonitoringReport
+from mortdb.experience.corrections import CORRECTIONS
+from mortdb.experience.study import study_of
 from mortdb.readers.core.source import Source
-from mortdb.warehouse import queries, register, studies
-from mortdb.warehouse.database import Database, as_json
-from mortdb.warehouse.register import Report
+from mortdb.reporting import pages
+from mortdb.warehouse import integrity, register, studies
+from mortdb.warehouse.database import Database, as_json, second_connection
+from mortdb.warehouse.digests import digest
+from mortdb.warehouse.overlay import overlaid
 from mortdb.workflows import certification, monitoring
-from mortdb.workflows.comparison import differences, page_differences
+from mortdb.workflows.comparison import Difference, departures, edits
+from mortdb.workflows.remarks import Remark, Verification
+
+Report = CertificationReport | MonitoringReport
 
 
-def verify(db: Database, file: Path) -> list[str]:
-    """What differs, in the JSON file and in the HTML file beside it."""
+def verify(db: Database, file: Path) -> Verification:
+    """`file` is a report's HTML or JSON file; both are checked. Nothing is written."""
     if file.suffix.lower() not in (".json", ".html"):
         raise MortdbError(f"{file}: give a report's .html or .json file.")
     source, page = Source(file.with_suffix(".json")), file.with_suffix(".html")
     try:
         report = json.loads(_text(source))
-        with studies.as_it_was(db, report["sources"]["loads"]):
-            found = list(
-                differences(
-                    report, _recomputed(db, report) | {"mortdb_version": report["mortdb_version"]}
-                )
-            )
+        year = int(report["year"]) if report["report"] == "monitoring" else None
+        entries = register.entries(db, str(report["study"]["name"]), int(report["version"]), year)
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise source.error(
             f"This is not a whole certification or monitoring report ({error!r}). Give the file "
             "that mortdb wrote."
         ) from None
-    if not found and (page.exists() or file == page):
-        return page_differences(db, report, _text(Source(page)))
-    return sorted(found, key=lambda line: not line.startswith("sources"))
+    if not entries:
+        reason = f"{db.path} has no such report in its register. Is it the right warehouse?"
+        return Verification(file, [Remark("report", reason=reason)])
+    # A year may have been monitored several times: the closest, and of those the latest.
+    entry = min(reversed(entries), key=lambda entry: len(_edits(db, report, entry.report)))
+    remarks = _edits(db, report, entry.report)
+    if not remarks and (page.exists() or file == page):
+        remarks += _page_edits(db, report, _text(Source(page)))
+    with second_connection(db) as past, overlaid(past, entry.report["sources"]["loads"]):
+        remarks += _changed_inputs(past, entry.report) or _recomputed(past, entry)
+    return Verification(file, remarks)
 
 
 def _text(source: Source) -> str:
     return source.read_whole().decode("utf-8-sig", errors="replace")
 
 
-def _recomputed(db: Database, report: Report) -> Report:
-    study = parse_study({"study": report["study"], **report["settings"]})
-    certified = register.certification_of(db, study, report["version"])
-    if report["report"] == "monitoring":
-        return monitoring.contents(
-            db, study, certified, report["year"], report["sources"]["monitoring_id"]
-        )
-    contents, built = certification.contents(db, study)
-    for name, rates in (("best_estimate", built.best_estimate), ("prudent", built.prudent)):
-        stored = queries.table(db, certified["tables"][name]).to_dicts()
-        if changed := next(
-            differences(stored, rates.sort("sex", "cohort", "age").to_dicts()), None
-        ):
-            contents[f"stored table {certified['tables'][name]}"] = f"another rate at {changed}"
-    return json.loads(as_json(contents)) | {key: certified[key] for key in ("version", "tables")}
+def _edits(db: Database, report: Report, registered: Report) -> list[Remark]:
+    found = list(edits(report, registered))
+    # One certification can be written in both languages.
+    if [edit.figure for edit in found] == ["study.language"] and register.pages(db, report):
+        return []
+    return [Remark("report", edit) for edit in found]
+
+
+def _page_edits(db: Database, report: Report, html: str) -> list[Remark]:
+    shown = pages.words(html)
+    found = [pages.changes(shown, written) for written in register.pages(db, report)]
+    if not found:
+        return [Remark("page", reason="This warehouse wrote no page with these figures.")]
+    return [
+        Remark("page", Difference(f"page, after {before}", now, then))
+        for before, now, then in min(found, key=len)
+    ]
+
+
+def _changed_inputs(past: Database, report: Report) -> list[Remark]:
+    remarks = []
+    for key, then in report["sources"]["digests"].items():
+        kind, _, name = key.partition(" ")
+        if then != (now := digest(past, kind, name)):
+            remarks.append(Remark("input", Difference(f"sources.digests.{key}", then, now)))
+    return remarks
+
+
+def _recomputed(past: Database, entry: register.Entry) -> list[Remark]:
+    report, study = entry.report, study_of(entry.report)
+    try:
+        certified = register.certification_of(past, study, report["version"])
+        if report["report"] == "monitoring":
+            found = _monitoring_departures(past, report, certified)
+        else:
+            found = _certification_departures(past, certified)
+    except integrity.AlteredError as error:
+        return [Remark("input", reason=str(error))]
+    except MortdbError as error:
+        return [Remark("figure", reason=str(error))]
+
+    def remark(difference: Difference) -> Remark:
+        for correction in CORRECTIONS[entry.corrections :]:
+            if correction.covers(report["report"], study, difference.figure):
+                return Remark("corrected", difference, correction.reason)
+        return Remark("figure", difference)
+
+    return [remark(difference) for difference in found if difference.figure != "mortdb_version"]
+
+
+def _monitoring_departures(
+    past: Database, report: MonitoringReport, certified: CertificationReport
+) -> list[Difference]:
+    last_id = report["sources"]["monitoring_id"]
+    today = monitoring.contents(past, study_of(report), certified, report["year"], last_id)
+    return list(departures(report, json.loads(as_json(today))))
+
+
+def _certification_departures(past: Database, report: CertificationReport) -> list[Difference]:
+    """The choice is made again among the methods of the time, and only the chosen is compared.
+
+    The others change no table, and some are found by a search that ends elsewhere on another
+    processor.
+    """
+    stored = studies.certified_tables(past, report["tables"])
+    methods = {row["method"] for part in report["sexes"] for row in part["candidates"]}
+    draft, built = certification.contents(past, study_of(report), methods)
+    compared = deepcopy(report)
+    for part in compared["sexes"]:
+        part["candidates"] = [row for row in part["candidates"] if row["method"] == part["method"]]
+    today = json.loads(as_json({**draft, "version": report["version"], "tables": report["tables"]}))
+    return [
+        *departures(compared, today),
+        *_first_other_rate("best_estimate", stored.best_estimate, built.best_estimate),
+        *_first_other_rate("prudent", stored.prudent, built.prudent),
+    ]
+
+
+def _first_other_rate(name: str, stored: pl.DataFrame, today: pl.DataFrame) -> Iterable[Difference]:
+    rows = today.sort("sex", "cohort", "age").to_dicts()
+    return islice(departures(stored.to_dicts(), rows, f".tables.{name}"), 1)

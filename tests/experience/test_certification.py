@@ -28,17 +28,19 @@ def test_smr_and_the_margin_by_hand(risk, side):
     cells = triangles(0.8 * FORCE)
     result = certify(study(risk=risk), cells, REFERENCE, [])
     assert result.figures["sexes"][0]["method"] == "smr"
-    assert force(result.best_estimate) == pytest.approx(0.8 * FORCE)
+    assert force(result.tables.best_estimate) == pytest.approx(0.8 * FORCE)
     error = np.sqrt(1 / cells["deaths"].sum() + 0.043**2 / 10)
-    assert force(result.prudent) == pytest.approx(0.8 * FORCE * np.exp(side * 1.644854 * error))
+    assert force(result.tables.prudent) == pytest.approx(
+        0.8 * FORCE * np.exp(side * 1.644854 * error)
+    )
 
 
 def test_brass_is_recovered_and_rejoins_the_reference():
     q = 1 - np.exp(-FORCE)
     truth = np.log1p(np.exp(-0.9 + 0.7 * np.log(q / (1 - q))))
     result = certify(study(), triangles(truth), REFERENCE, [])
-    assert force(result.best_estimate) == pytest.approx(truth)
-    assert result.best_estimate["qx"][-11:].to_list() == pytest.approx(
+    assert force(result.tables.best_estimate) == pytest.approx(truth)
+    assert result.tables.best_estimate["qx"][-11:].to_list() == pytest.approx(
         REFERENCE["qx"][-11:].to_list()
     )
 
@@ -138,7 +140,7 @@ def test_each_method_recovers_its_own_kind_of_truth(method, truth, tolerance):
     is_own = method.startswith(("make", "whit"))
     settings = study({"method": method}, **({"reference": {}} if is_own else {}))
     result = certify(settings, triangles(truth), None if is_own else REFERENCE, [])
-    rates = result.best_estimate.filter((pl.col("cohort") == 1940).fill_null(True))
+    rates = result.tables.best_estimate.filter((pl.col("cohort") == 1940).fill_null(True))
     assert force(rates) == pytest.approx(truth, rel=tolerance)
     assert rates["qx"][-1] == 1
 
@@ -178,8 +180,10 @@ def test_credibility_blends_with_the_reference_and_a_closure_can_be_set():
     cells = triangles(0.5 * FORCE, exposure=40)
     result = certify(study({"credibility": True, "closure": "frozen"}), cells, REFERENCE, [])
     weight = (cells["deaths"].sum() / 1082.2) ** 0.5
-    assert force(result.best_estimate) == pytest.approx(FORCE * (1 - weight / 2), rel=1e-4)
-    assert result.best_estimate["qx"][40] == pytest.approx(result.best_estimate["qx"][30])
+    assert force(result.tables.best_estimate) == pytest.approx(FORCE * (1 - weight / 2), rel=1e-4)
+    assert result.tables.best_estimate["qx"][40] == pytest.approx(
+        result.tables.best_estimate["qx"][30]
+    )
 
 
 def test_shape_indicators_by_hand():

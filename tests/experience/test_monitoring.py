@@ -4,9 +4,10 @@ import pytest
 
 from mortdb import MortdbError
 from mortdb.experience.breakdowns import Portfolio
+from mortdb.experience.cells import CertifiedTables
 from mortdb.experience.certification import certify
 from mortdb.experience.monitoring import monitor
-from mortdb.experience.national import split_gap
+from mortdb.experience.national import Level, Year, split_gap
 from mortdb.experience.signals import status
 from mortdb.experience.study import parse_study
 
@@ -24,7 +25,7 @@ def monitored(risk, own, country=None):
     national = triangles(2 * FORCE, [1] * 10 + country, 1e6) if country else None
     book, tables = (
         Portfolio(triangles(levels=[1] * 10 + own)),
-        {"expected": REFERENCE, "prudent": REFERENCE},
+        CertifiedTables(REFERENCE, REFERENCE),
     )
     return monitor(settings, 2019 + len(own), book, tables, ERROR, national)
 
@@ -61,7 +62,7 @@ def test_the_gap_is_split_by_hand():
     )
     levels = [*np.exp(0.01 * np.arange(9)), 1.3, 1]
     years = [
-        {"year": n, "national": level, "expected": 100, "actual": 103}
+        Year(n, actual=103, expected=100, prudent=100, national=Level(level, 0))
         for n, level in enumerate(levels)
     ]
     trend = 100 * (np.exp(0.1) - 1)
@@ -73,13 +74,12 @@ def test_a_country_that_lags_is_left_out_and_one_without_the_studys_years_is_ref
     cells = triangles(levels=[1] * 11)
     settings = parse_study({"study": SCOPE, "monitoring": {"national": "n"}})
     certified = certify(settings, cells, REFERENCE, [])
-    tables = {"expected": certified.best_estimate, "prudent": certified.prudent}
     with pytest.raises(MortdbError, match="'n' lacks rates"):
         monitor(
             settings,
             2020,
             Portfolio(cells),
-            tables,
+            certified.tables,
             certified.figures["error"],
             cells.filter(pl.col("year") > 2015),
         )

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mortdb.experience.study import Study, parse_study
+from mortdb.experience.study import SECTIONS, parse_study
 from mortdb.reporting.wording import Wording, sentences
 
 from support import ROOT, shared, study_file
@@ -317,7 +317,7 @@ def test_init_shows_every_key_with_its_true_default(cli, tmp_path):
     text = (tmp_path / "study.toml").read_text()
     every = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = )", "", text))
     assert {name: set(keys) for name, keys in every.items()} == {
-        name: set(field.annotation.model_fields) for name, field in Study.model_fields.items()
+        name: set(keys) for name, keys in SECTIONS.items()
     }
     defaults = re.sub(r"(?m)^# (?=\w+ = )(?!.*No default)", "", text)
     assert parse_study(tomllib.loads(defaults)) == parse_study(tomllib.loads(text))

@@ -6,6 +6,7 @@ from typing import Literal
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.tables.conversion import to_force, to_probability
 
 Kind = Literal["lx", "qx", "improvement"]
 Time = Literal["cohort", "year", "duration"]
@@ -117,7 +118,7 @@ def _between_birthdays(rows: pl.DataFrame) -> pl.DataFrame:
     So each year of age takes half the force of two of them. The first ones are different: nearly
     all the force at age reached 1 belongs to age 0.
     """
-    force = -(-_V.clip(0, 1 - 1e-12)).log1p()
+    force = to_force(_V.clip(0, 1 - 1e-12))
     later = {
         n: pl.when(_AGE.shift(-n).over("cohort") == _AGE + n).then(force.shift(-n).over("cohort"))
         for n in (1, 2)
@@ -129,4 +130,6 @@ def _between_birthdays(rows: pl.DataFrame) -> pl.DataFrame:
         .then(later[1])
         .otherwise((force + later[1]) / 2)
     )
-    return rows.sort("cohort", "age").with_columns(value=1 - (-between).exp()).drop_nulls("value")
+    return (
+        rows.sort("cohort", "age").with_columns(value=to_probability(between)).drop_nulls("value")
+    )

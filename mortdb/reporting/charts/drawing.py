@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import StringIO
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
+from mortdb.arrays import Floats
 from mortdb.reporting.wording import Wording, sentences
 
 if TYPE_CHECKING:  # matplotlib takes a second to import, so it waits for the first chart.
@@ -43,7 +44,7 @@ _STYLE: Any = {
     "lines.linewidth": 1.6,
 }
 SEX_COLOURS = {"F": RED, "M": BLUE, "U": GREEN}
-Rows = Sequence[dict[str, Any]]
+Rows = Sequence[Mapping[str, object]]
 
 
 class Charts(dict[str, Markup]):
@@ -97,7 +98,7 @@ class Charts(dict[str, Markup]):
 
         def text(value: float, _: int) -> str:
             decimals = len(f"{value * (100 if percent else 1):.8f}".rstrip("0").partition(".")[2])
-            return self.wording.number(value, f"{decimals}{'%' * percent}")
+            return self.wording.number(value, f"{decimals}%" if percent else str(decimals))
 
         if axes.get_yscale() == "log":
             low, high = axes.get_ylim()
@@ -136,18 +137,18 @@ def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: flo
     axes.figure.colorbar(image, label=label, extend="both")
 
 
-def column(rows: Rows, key: str) -> Any:
+def column(rows: Rows, key: str) -> Floats:
     return np.array([row[key] for row in rows], dtype=float)
 
 
-def points(axes: Axes, x: Any, rows: Rows, scale: Any = 1.0, **style: Any) -> None:
+def points(axes: Axes, x: Floats, rows: Rows, scale: Floats | float = 1.0, *, label: str) -> None:
     """Each row's ratio, with a bar for its interval."""
     ratio, lower, upper = (scale * column(rows, key) for key in ("ratio", "lower", "upper"))
     axes.vlines(x, lower, upper, color=INK, linewidth=0.8, alpha=0.6)
-    axes.plot(x, ratio, "o", markersize=3.5, color=INK, **style)
+    axes.plot(x, ratio, "o", markersize=3.5, color=INK, label=label)
 
 
-def band_centres(rows: Rows) -> Any:
+def band_centres(rows: Rows) -> Floats:
     return (column(rows, "first_age") + column(rows, "last_age")) / 2
 
 

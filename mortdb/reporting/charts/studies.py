@@ -1,9 +1,10 @@
 """The charts of the certification and monitoring reports."""
 
-from typing import Any
-
 import numpy as np
 
+from mortdb.experience.contents.certification import CertificationReport, CrudeRate, SexFigures
+from mortdb.experience.contents.monitoring import MonitoringReport
+from mortdb.experience.study import study_of
 from mortdb.reporting.charts.drawing import (
     BLUE,
     GREEN,
@@ -12,6 +13,7 @@ from mortdb.reporting.charts.drawing import (
     ORANGE,
     RED,
     Charts,
+    Rows,
     band_centres,
     column,
     limit_ratios,
@@ -19,20 +21,19 @@ from mortdb.reporting.charts.drawing import (
 )
 from mortdb.reporting.wording import Wording
 
-Report = dict[str, Any]
 
-
-def certification_charts(report: Report) -> Charts:
-    charts = Charts(Wording(report["study"]["language"]))
+def certification_charts(report: CertificationReport) -> Charts:
+    scope = study_of(report).scope
+    charts = Charts(Wording(scope.language))
     history = [row for row in report["history"] if row["reference"] >= 5] or report["history"]
     with charts.draw(
         "history",
         "year",
-        "against_reference" if report["study"]["reference"] else "against_gompertz",
+        "against_reference" if scope.reference else "against_gompertz",
         wide=True,
         percent=True,
     ) as axes:
-        first, last = report["study"]["years"]
+        first, last = scope.years
         axes.axvspan(
             first - 0.5, last + 0.5, color=BLUE, alpha=0.1, lw=0, label=charts.label("study")
         )
@@ -41,9 +42,12 @@ def certification_charts(report: Report) -> Charts:
     for part in report["sexes"]:
         _draw_rates(charts, part)
         _draw_crude(charts, part["sex"], report["crude_rates"])
-        for name, x in (("by_band", "age"), ("by_year", "year")):
+        panels: dict[str, tuple[str, Rows]] = {
+            "by_band": ("age", part["by_band"]),
+            "by_year": ("year", part["by_year"]),
+        }
+        for name, (x, rows) in panels.items():
             with charts.draw(f"{name}_{part['sex']}", x, "against_table", percent=True) as axes:
-                rows = part[name]
                 at = column(rows, "year") if x == "year" else band_centres(rows)
                 axes.axhline(1, color=BLUE, label=charts.label("expected"))
                 factor = part["margin"]["factor"]
@@ -53,7 +57,7 @@ def certification_charts(report: Report) -> Charts:
     return charts
 
 
-def _draw_rates(charts: Charts, part: dict[str, Any]) -> None:
+def _draw_rates(charts: Charts, part: SexFigures) -> None:
     rows = [row for row in part["by_age"] if row["exposure"] > 0]
     ages, exposure = column(rows, "age"), column(rows, "exposure")
     with charts.draw(f"rates_{part['sex']}", "age", "rate", percent=True) as axes:
@@ -72,7 +76,7 @@ def _draw_rates(charts: Charts, part: dict[str, Any]) -> None:
         axes.set_yscale("log")
 
 
-def _draw_crude(charts: Charts, sex: str, crude: list[dict[str, Any]]) -> None:
+def _draw_crude(charts: Charts, sex: str, crude: list[CrudeRate]) -> None:
     with charts.draw(f"crude_{sex}", "age", "probability", percent=True) as axes:
         for estimator, weight, colour, marker in (
             ("hoem", "count", INK, "o"),
@@ -89,9 +93,10 @@ def _draw_crude(charts: Charts, sex: str, crude: list[dict[str, Any]]) -> None:
         axes.set_yscale("log")
 
 
-def monitoring_charts(report: Report) -> Charts:
-    charts = Charts(Wording(report["study"]["language"]))
-    rows, last_built = report["by_year"], report["study"]["years"][1]
+def monitoring_charts(report: MonitoringReport) -> Charts:
+    scope = study_of(report).scope
+    charts = Charts(Wording(scope.language))
+    rows, last_built = report["by_year"], scope.years[1]
     years, expected = column(rows, "year"), column(rows, "expected")
     with charts.draw("by_year", "year", "against_table", wide=True, percent=True) as axes:
         low, high = np.array([row["usual_range"] for row in rows]).T / expected

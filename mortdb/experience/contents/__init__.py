@@ -1,0 +1,1 @@
+"""What the certification and monitoring reports hold, as types. Their JSON is public."""

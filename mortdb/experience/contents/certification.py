@@ -1,0 +1,159 @@
+"""The certification report. Among values and reserves, `expected` names the best estimate."""
+
+from typing import Literal, NotRequired
+
+from mortdb.experience.contents.data import DataReport
+from mortdb.experience.contents.rows import (
+    AgainstReference,
+    Breakdowns,
+    ByAge,
+    ByBand,
+    ByYear,
+    Figures,
+    Heading,
+    LeftOut,
+    Sources,
+    TableError,
+    TableNames,
+)
+
+Conclusion = Literal["favourable", "reserved", "unfavourable"]
+Outcome = Literal["pass", "reservation", "fail", "untested", "shown"]
+
+
+class Check(Figures):
+    """`sex` is None for a check on the whole study. The later keys are those of some tests only."""
+
+    test: str
+    statistic: float | None
+    p_value: float | None
+    degrees_of_freedom: int | None
+    outcome: Outcome
+    sex: str | None
+    misfit: NotRequired[float]
+    years: NotRequired[list[int]]
+    ages: NotRequired[list[int]]
+    first_age: NotRequired[int]
+    last_age: NotRequired[int]
+
+
+class Candidate(Figures):
+    method: str
+    usable: bool
+    on_request: bool
+    parameters: dict[str, float] | None
+    freedom: float | None
+    deviance: float | None
+    bic: float | None
+
+
+class Method(Figures):
+    method: str
+    candidates: list[Candidate]
+    credibility: float
+    closure: str
+
+
+class Margin(Figures):
+    sampling_error: float
+    shock_error: float
+    level_error: float
+    factor: float
+
+
+class LifeValues(Figures):
+    life_expectancy: float | None
+    median_age: float | None
+    entropy: float | None
+    period_life_expectancy: float | None
+    annuity: float | None
+
+
+class ValuesAtAge(Figures):
+    age: int
+    reference: LifeValues | None
+    expected: LifeValues | None
+    prudent: LifeValues | None
+
+
+class SexFigures(AgainstReference, Method):
+    sex: str
+    reference_table: str | None
+    margin: Margin
+    by_age: list[ByAge]
+    by_band: list[ByBand]
+    by_year: list[ByYear]
+    values: list[ValuesAtAge]
+
+
+class HistoryYear(AgainstReference):
+    year: int
+
+
+class Assessment(AgainstReference):
+    conclusion: Conclusion
+    checks: list[Check]
+    error: TableError
+    without_reference: LeftOut
+    history: list[HistoryYear]
+    sexes: list[SexFigures]
+
+
+class CrudeRate(Figures):
+    sex: str
+    age: int
+    estimator: str
+    weight: str
+    qx: float
+    lower: float | None
+    upper: float | None
+
+
+class Price(Figures):
+    sex: str
+    age: int
+    own: float
+    approved: float
+    is_below: bool
+
+
+class Reserve(Figures):
+    table: str
+    value: float
+    relative_change: float | None
+
+
+class Stress(Figures):
+    stress: str
+    value: float | None
+    change: float | None
+    relative_change: float | None
+    capital: float | None
+
+
+class Reserves(Figures):
+    year: int
+    term: int | None
+    by_amount: bool
+    lives: int
+    lives_left_out: int
+    tables: list[Reserve]
+    stresses: list[Stress]
+
+
+class CertificationDraft(Heading, Assessment, Breakdowns):
+    """The report, before the register gives it a version."""
+
+    report: Literal["certification"]
+    valid_until: str
+    valid_until_if_monitored: str
+    crude_rates: list[CrudeRate]
+    price_floor: list[Price] | None
+    reserves: Reserves | None
+    data: DataReport
+    sources: Sources
+
+
+class CertificationReport(CertificationDraft):
+    version: int
+    tables: TableNames

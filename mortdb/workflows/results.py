@@ -1,0 +1,111 @@
+"""What `certify` and `monitor` answer in Python."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+
+import polars as pl
+
+from mortdb.experience.contents.certification import CertificationReport, Conclusion
+from mortdb.experience.contents.monitoring import MonitoringReport, Status
+from mortdb.reporting.studies import certification_summary, monitoring_summary
+
+
+class Summarised:
+    """A result that shows as a few sentences, followed in a notebook by its main table."""
+
+    def _lines(self) -> Iterable[str]:
+        raise NotImplementedError
+
+    def _main_table(self) -> pl.DataFrame:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _repr_html_(self) -> str:
+        headline, *rest = map(escape, self._lines())
+        table = self._main_table()
+        text = "<br>".join([f"<b>{headline}</b>", *rest])
+        return f"<p>{text}</p>{table._repr_html_() if table.height else ''}"
+
+
+@dataclass(frozen=True, repr=False)
+class Certification(Summarised):
+    """`report` is what the JSON file holds. The two tables have sex, cohort, age and qx."""
+
+    report: CertificationReport
+    best_estimate: pl.DataFrame
+    prudent: pl.DataFrame
+    _is_new: bool
+
+    @property
+    def conclusion(self) -> Conclusion:
+        """favourable, reserved or unfavourable."""
+        return self.report["conclusion"]
+
+    @property
+    def checks(self) -> pl.DataFrame:
+        """A row for each check and sex, with its outcome."""
+        return _frame(self.report["checks"])
+
+    @property
+    def by_age(self) -> pl.DataFrame:
+        """Actual and expected deaths, by sex and age."""
+        parts = self.report["sexes"]
+        return _frame([{"sex": part["sex"], **row} for part in parts for row in part["by_age"]])
+
+    @property
+    def reserves(self) -> pl.DataFrame:
+        """The value of the lives in force on each table. It has no row if none is in force."""
+        rows = self.report["reserves"]["tables"] if self.report["reserves"] else []
+        columns = {"table": pl.String, "value": pl.Float64, "relative_change": pl.Float64}
+        return pl.DataFrame(rows, columns)
+
+    def _lines(self) -> Iterable[str]:
+        return certification_summary(self.report, self._is_new)
+
+    def _main_table(self) -> pl.DataFrame:
+        return self.reserves
+
+
+@dataclass(frozen=True, repr=False)
+class Monitoring(Summarised):
+    """`report` is what the JSON file holds."""
+
+    report: MonitoringReport
+
+    @property
+    def status(self) -> Status:
+        """green, amber or red."""
+        return self.report["status"]
+
+    @property
+    def valid(self) -> bool:
+        """Whether the certification is in force at the end of the year."""
+        return self.report["valid"]
+
+    @property
+    def by_year(self) -> pl.DataFrame:
+        """Actual and expected deaths in each year from the study's first, with its test."""
+        return _frame(self.report["by_year"])
+
+    @property
+    def by_sex(self) -> pl.DataFrame:
+        """The year's actual and expected deaths."""
+        return _frame(self.report["by_sex"])
+
+    @property
+    def by_band(self) -> pl.DataFrame:
+        """The same by five-year age band."""
+        return _frame(self.report["by_band"])
+
+    def _lines(self) -> Iterable[str]:
+        return monitoring_summary(self.report)
+
+    def _main_table(self) -> pl.DataFrame:
+        return self.by_year.select("year", "actual", "expected", "ratio", "signal")
+
+
+def _frame(rows: Sequence[Mapping[str, object]]) -> pl.DataFrame:
+    return pl.DataFrame(rows, infer_schema_length=None)
