@@ -111,3 +111,18 @@ def demo(tmp_path_factory):
     with pytest.raises(SystemExit, match="0"):
         main(["demo", str(folder)])
     return folder
+
+
+@pytest.fixture
+def certified(cli, demo, tmp_path):
+    """The demo's folder, as the working one."""
+    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Charts are built but not rendered, which is slow. The demo and the manual render theirs."""
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda _, out, **__: out.write("<svg/>")
+    )

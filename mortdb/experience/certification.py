@@ -135,6 +135,8 @@ def _certify_sex(
         "sex": sex,
         "reference_table": study.scope.reference_of(sex),
         **against_reference(cells),
+        "expected": float(cells["expected"].sum()),
+        "prudent": float(cells["prudent"].sum()),
         **built.figures,
         "margin": margin,
         "by_age": with_ratios(totals(cells, "age"), ByAge),

@@ -77,12 +77,11 @@ def monitor(
 
 
 def _tested(study: Study, year: Year, error: TableError) -> TestedYear:
-    row: TestedYear = {
+    test, level = gap_test(study, [year], error), year.national
+    return {
         "year": year.year,
-        "national": None,
+        "national": level.ratio if level else None,
+        "national_variance": level.variance if level else None,
         "exposure": year.exposure,
-        **gap_test(study, [year], error),
+        **test,
     }
-    if year.national:
-        row["national"], row["national_variance"] = year.national.ratio, year.national.variance
-    return row

@@ -12,6 +12,8 @@ from mortdb.errors import MortdbError, needs_extra
 from mortdb.experience.study import Branding
 from mortdb.reporting.charts.drawing import Charts
 from mortdb.reporting.rendering import Context, Report, render
+from mortdb.reporting.runs import Run, contents
+from mortdb.reporting.wording import Wording
 from mortdb.reporting.workbook import write_workbook
 
 _IMAGES = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg", ".svg": "svg+xml"}
@@ -36,6 +38,15 @@ class Document:
     draw: Callable[[], Charts]
     sheets: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     write_tables: Callable[[Path], None] | None = None
+
+
+def run_document(run: Run, draw: Callable[[Charts, Run], None]) -> Document:
+    def charts() -> Charts:
+        drawn = Charts(Wording("en"))
+        draw(drawn, run)
+        return drawn
+
+    return Document(run.command, contents(run), charts)
 
 
 def write_document(folder: Path, document: Document, output: Output) -> str:

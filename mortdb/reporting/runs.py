@@ -1,6 +1,6 @@
 """What the analysis commands share: their results are stored, and can be written as a report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,9 +9,6 @@ import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
-from mortdb.reporting.charts.drawing import Charts
-from mortdb.reporting.documents import Document
-from mortdb.reporting.wording import Wording
 
 
 @dataclass
@@ -44,16 +41,7 @@ class Run:
             self.details["skipped"].append(f"{what}: {error}")
 
 
-def run_document(run: Run, draw: Callable[[Charts, Run], None]) -> Document:
-    def charts() -> Charts:
-        drawn = Charts(Wording("en"))
-        draw(drawn, run)
-        return drawn
-
-    return Document(run.command, _contents(run), charts)
-
-
-def _contents(run: Run) -> dict[str, object]:
+def contents(run: Run) -> dict[str, object]:
     finite = pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64))
     return {
         "report": run.command,

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mortdb.reporting.charts.drawing import Charts
-from mortdb.reporting.documents import Output
-from mortdb.reporting.runs import Run, run_document
+from mortdb.reporting.documents import Output, run_document
+from mortdb.reporting.runs import Run
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.results import store_run
 from mortdb.workflows.publishing import publishing

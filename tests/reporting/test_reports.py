@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 import tomllib
 import zipfile
 from string import Formatter
@@ -15,20 +14,7 @@ from mortdb.reporting.wording import Wording, sentences
 
 from support import ROOT, shared, study_file
 
-
-@pytest.fixture(autouse=True)
-def _undrawn(monkeypatch):
-    """Charts are built but not rendered, which is slow. The demo and the manual render theirs."""
-    monkeypatch.setattr(
-        "matplotlib.figure.Figure.savefig", lambda _, out, **__: out.write("<svg/>")
-    )
-
-
-@pytest.fixture
-def certified(cli, demo, tmp_path):
-    """The demo's folder, as the working one."""
-    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 def figures(path):

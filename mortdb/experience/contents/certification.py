@@ -79,6 +79,8 @@ class ValuesAtAge(Figures):
 class SexFigures(AgainstReference, Method):
     sex: str
     reference_table: str | None
+    expected: float
+    prudent: float
     margin: Margin
     by_age: list[ByAge]
     by_band: list[ByBand]

@@ -24,13 +24,6 @@ class Deaths(Figures):
     prudent: float
 
 
-class NationalLevel(Figures):
-    """The country's mortality over the table's, where the study's years are at 1."""
-
-    national: float
-    national_variance: float
-
-
 class GapTest(Deaths):
     first_year: int
     ratio: float
@@ -59,7 +52,7 @@ class TestedYear(GapTest):
     year: int
     exposure: float
     national: float | None
-    national_variance: NotRequired[float]
+    national_variance: float | None
 
 
 class Detectable(Figures):

@@ -1,7 +1,5 @@
 """The figures that both reports have. `expected` and `prudent` are deaths, on each table."""
 
-from collections.abc import Hashable
-from functools import cache
 from typing import NotRequired, TypeGuard, TypeVar
 
 import polars as pl
@@ -18,17 +16,13 @@ class Figures(TypedDict):
 
 def records(rows: pl.DataFrame, kind: type[T]) -> list[T]:
     """A frame's rows as a declared type. mypy cannot see into a frame, so they are checked here."""
-    return [row for row in rows.to_dicts() if _conforms(row, kind)]
+    adapter = TypeAdapter(kind)
+    return [row for row in rows.to_dicts() if _conforms(row, adapter)]
 
 
-def _conforms(row: object, kind: type[T]) -> TypeGuard[T]:
-    _adapter(kind).validate_python(row)
+def _conforms(row: object, adapter: TypeAdapter[T]) -> TypeGuard[T]:
+    adapter.validate_python(row)
     return True
-
-
-@cache
-def _adapter(kind: Hashable) -> TypeAdapter[object]:
-    return TypeAdapter(kind)
 
 
 class Heading(Figures):
