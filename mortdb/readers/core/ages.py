@@ -14,7 +14,7 @@ _OPEN = re.compile(
     rf"(\d{{1,3}}){_UNIT}\s*(?:\+|et plus|ou plus|and over|or more|plus)|(?:y_ge|>=|≥)\s*(\d+)"
 )
 _UNDER = re.compile(rf"(?:y_lt|<|moins de|under)\s*(\d{{1,3}}){_UNIT}")
-_OLDEST = 150
+OLDEST = 150
 
 
 def age_group(label: str) -> tuple[int, int | None] | None:
@@ -30,8 +30,8 @@ def age_group(label: str) -> tuple[int, int | None] | None:
         found = 0, int(match[1])
     elif match := _OPEN.fullmatch(text):
         age = int(match[1] or match[2])
-        return (age, None) if age <= _OLDEST else None
-    return found if found and found[0] <= _OLDEST and found[1] > 0 else None
+        return (age, None) if age <= OLDEST else None
+    return found if found and found[0] <= OLDEST and found[1] > 0 else None
 
 
 def age_groups(labels: pl.Series) -> dict[str, pl.Series]:

@@ -8,7 +8,7 @@ from mortdb.readers.core.dates import dates
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_table
-from mortdb.readers.core.values import numbers, present
+from mortdb.readers.core.values import numbers, present, whole
 
 ROLES = {
     "date": words(
@@ -73,9 +73,7 @@ def _one_field(source: Source, reading: Reading, field: str | None) -> Reading:
 
 def _from_parts(reading: Reading, content: pl.Expr) -> Reading:
     """Drop the monthly totals, after checking them against their days."""
-    year, month, day = (
-        pl.col(name).cast(pl.Float64, strict=False).cast(pl.Int32, strict=False) for name in _PARTS
-    )
+    year, month, day = (whole(name) for name in _PARTS)
     is_total = pl.col("day").str.to_uppercase().is_in(["MM", "TOTAL"]).fill_null(False)
     days = pl.col("count").filter(~is_total).sum().over(year, month)
     when = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)

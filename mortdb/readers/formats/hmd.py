@@ -11,7 +11,7 @@ from mortdb.readers.core.dates import dates
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
-from mortdb.readers.core.values import numbers, present
+from mortdb.readers.core.values import numbers, present, whole
 
 _TITLE = re.compile(
     r"(?P<country>.+?)\s*,\s*(?P<measure>[^,]+?)\s*\((?P<shape>[^()]*)\)(?P<rest>[^()]*)$"
@@ -131,7 +131,7 @@ def _check(source: Source, reading: Reading, keys: list[str], columns: tuple[str
             span=(years[1].cast(pl.Int32) - years[0].cast(pl.Int32) + 1).fill_null(1),
             side=years[2],
         )
-        .with_columns(c=pl.when(has_cohort).then(pl.col(keys[-1]).cast(pl.Int32, strict=False)))
+        .with_columns(c=pl.when(has_cohort).then(whole(keys[-1])))
         .flag(
             "rejected",
             joined(*keys, *columns),

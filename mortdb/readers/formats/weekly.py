@@ -5,11 +5,12 @@ from dataclasses import replace
 import polars as pl
 
 from mortdb.errors import listing, require_choice
+from mortdb.readers.core.ages import OLDEST
 from mortdb.readers.core.columns import Layout, words
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_table
-from mortdb.readers.core.values import is_unsplit, numbers, present, sexes
+from mortdb.readers.core.values import is_unsplit, numbers, present, sexes, whole
 from mortdb.readers.formats.eurostat import is_eurostat, read_eurostat
 
 # The output layout's columns of deaths: their first age and their width. Its rates follow them,
@@ -51,11 +52,11 @@ def read_weekly(source: Source, country: str | None) -> Reading:
                 "year",
                 "week",
                 "sex",
-                age=pl.lit(str(age)),
-                width=pl.lit(str(width or "+")),
+                age=pl.lit(str(first_age)),
+                width=pl.lit(str(span or "+")),
                 deaths=pl.col(group),
             ).rows
-            for group, (age, width) in _GROUPS.items()
+            for group, (first_age, span) in _GROUPS.items()
         ]
         reading = replace(reading, rows=pl.concat(parts).sort("line"))
     elif not headers.keys() >= {"age", "width", "deaths"}:
@@ -65,16 +66,15 @@ def read_weekly(source: Source, country: str | None) -> Reading:
         )
     content = joined("year", "week", "sex", "age", "deaths")
     text = {name: pl.col(name).str.to_uppercase() for name in ("sex", "age", "week")}
-    whole = {
-        name: pl.col(name).cast(pl.Float64, strict=False).cast(pl.Int32, strict=False)
-        for name in ("year", "week", "age", "width")
-    }
+    year, age, width = whole("year"), whole("age"), whole("width")
+    # A width that is no number, such as "+", marks the open group. A fraction must not pass for it.
+    has_fractional_width = width.is_null() & pl.col("width").str.contains(r"\d[.,]\d")
     is_undated, t, w = (text["week"].is_in(["99", "UNK"])), pl.col("t"), pl.col("w")
     sex = reading.rows.select(text["sex"].replace("B", "U")).to_series()
     reading = reading.with_columns(
-        t=pl.when(whole["year"].is_between(1, 9999)).then(whole["year"]),
-        w=pl.when(~is_undated).then(whole["week"]),
-        x=whole["age"],
+        t=pl.when(year.is_between(1, 9999)).then(year),
+        w=pl.when(~is_undated).then(whole("week")),
+        x=pl.when(age.is_between(0, OLDEST)).then(age),
         code=sexes(source, sex),
         count=numbers(source, reading, ["deaths"])["deaths"],
     ).where(present("deaths").is_not_null())
@@ -86,6 +86,7 @@ def read_weekly(source: Source, country: str | None) -> Reading:
         "rejected",
         content,
         unreadable_age_or_year=t.is_null()
+        | has_fractional_width.fill_null(False)
         | (pl.col("x").is_null() & ~text["age"].is_in(["TOT", "UNK"]).fill_null(False)),
         impossible_week=~(is_undated | _is_week(t, w)).fill_null(False),
         unknown_sex=pl.col("code").is_null(),
@@ -106,7 +107,7 @@ def read_weekly(source: Source, country: str | None) -> Reading:
         .flag("noted", content, unknown_week=w.is_null())
     )
     return reading.select(
-        sex=pl.col("code"), age=pl.col("x"), age_width=whole["width"], year=t, week=w, deaths=count
+        sex=pl.col("code"), age=pl.col("x"), age_width=width, year=t, week=w, deaths=count
     )
 
 
