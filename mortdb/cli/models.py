@@ -163,6 +163,7 @@ def _request(
         raise BadParameter(
             "write crude, detrended, or a number.", param_hint="--volatility"
         ) from None
-    horizon = 10 * (len(names) > 1) if backtest is None else backtest
+    usual_horizon = 10 if len(names) > 1 else 0
+    horizon = usual_horizon if backtest is None else backtest
     fitting = {"clip": clip, "link": link, "loss": loss, "volatility": sigma, "seed": seed}
     return names, fitting, {"horizon": horizon, "origins": origins} if horizon else None

@@ -119,7 +119,9 @@ def export(
         done = export(
             warehouse, folder, formats or [], language, postgres, schema, relations or [], min_lives
         )
-    places = [str(folder)] * bool(folder) + [f"the schema {schema}"] * bool(postgres)
+    places = [str(folder)] if folder else []
+    if postgres:
+        places.append(f"the schema {schema}")
     print(
         f"Exported {done.tables.height} tables, {done.tables['rows'].sum():,} rows, to "
         f"{' and '.join(places)}."

@@ -100,7 +100,7 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
         warn(f"Warning: {text}")
     for text in run.details.get("skipped", []):
         print(f"Not done, {text}")
-    label = " The data is simulated." * run.simulated
+    label = " The data is simulated." if run.simulated else ""
     print(f"Stored as run {run.run_id} in the schema results: {', '.join(run.tables)}.{label}")
     if folder:
         print(f"Report: {folder / f'{run.command}.html'}")

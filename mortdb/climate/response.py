@@ -150,7 +150,8 @@ class _Model:
 
 def _usable(rows: pl.DataFrame) -> pl.DataFrame:
     """A year without a death has no level to estimate, and says nothing of the temperature."""
-    return rows.filter(pl.sum("deaths").over("year", *["age"] * ("age" in rows)) > 0)
+    keys = ["year", "age"] if "age" in rows else ["year"]
+    return rows.filter(pl.sum("deaths").over(keys) > 0)
 
 
 def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
@@ -177,7 +178,7 @@ def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
     days = _days(model, found, rows, window)
     summary = fit_figures(found.fit, counts, found.temperatures) | found.optimum | shares
     summary["note"] = " ".join(filter(None, [note, summary.get("note")])) or None
-    early_window = best_window(searches[1 if len(searches) > 1 else 0])
+    early_window = best_window(searches[1] if len(searches) > 1 else searches[0])
     tables = {
         "summary": [summary],
         "curve": found.table(),

@@ -121,9 +121,10 @@ def _series(rows: pl.DataFrame, climate: Weather, covariates: Sequence[str], lag
     totals = totals.with_columns(date=pl.col("day").cast(pl.Date), year=middle.dt.year())
     if totals.height * step < _SHORTEST:
         both = np.isfinite(climate.on(days.ravel()) + counts.deaths).sum()
+        also = "their covariates and " if covariates else ""
         raise MortdbError(
             f"The sample is too short: {both:,} days have both deaths and a temperature, and "
-            f"{totals.height * step:,} of them have {'their covariates and ' * bool(covariates)}"
+            f"{totals.height * step:,} of them have {also}"
             f"the {lag} days before. At least {_SHORTEST} are needed. Give a longer series."
         )
     if not totals["deaths"].sum():

@@ -194,7 +194,9 @@ def _cells(cells: Frame, by: By) -> Keyed[pl.DataFrame]:
 
 def _summed(rows: pl.DataFrame, model: str, season: bool) -> pl.DataFrame:
     """Over the axes that the model does not use."""
-    axes = ["age", "year", *["month"] * (season and "month" in rows and model in get_args(Model))]
+    axes = ["age", "year"]
+    if season and "month" in rows and model in get_args(Model):
+        axes.append("month")
     if model in ("additive", "surface"):
         if "degree" not in rows:
             raise MortdbError(f"The model {model!r} needs a column degree. See degree_cells.")

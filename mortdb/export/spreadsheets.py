@@ -60,18 +60,15 @@ def add_sheet(
     title: str | None = None,
     width: int = 16,
 ) -> None:
-    sheet, top, bold = (
-        book.add_worksheet(name[-31:]),
-        int(bool(title)),
-        book.add_format({"bold": True}),
-    )
-    sheet.freeze_panes(top + 1, 0)
+    sheet, bold = book.add_worksheet(name[-31:]), book.add_format({"bold": True})
+    headings = [[title], header] if title else [header]
+    sheet.freeze_panes(len(headings), 0)
     sheet.set_column(0, len(header), width)
-    for at, row in enumerate([*[[title]] * top, header]):
+    for at, row in enumerate(headings):
         for column, text in enumerate(row):
             sheet.write_string(at, column, text, bold)
     writers = {str: sheet.write_string, float: sheet.write_number, int: sheet.write_number}
-    for at, values in enumerate(rows, top + 1):
+    for at, values in enumerate(rows, len(headings)):
         for column, value in enumerate(values):
             # Plain `write` would take "=..." for a formula, and an address for a link.
             if value is not None:

@@ -78,7 +78,8 @@ def prepared(rows: pl.DataFrame, kind: Kind, trim: float) -> Series:
             f"keep those before {gaps[0]} or after {gaps[-1]}."
         )
     shift = SHIFTS[kind]
-    if len(years) < (fewest := 7 - shift.has_trend):
+    fewest = 6 if shift.has_trend else 7
+    if len(years) < fewest:
         raise MortdbError(
             f"A break needs at least {fewest} years, and the series has {len(years)}."
         )

@@ -76,7 +76,7 @@ def excess_deaths(
         )
     year = first.item().year
     low, high = baseline_years or (year - _USUAL_YEARS[baseline], year - 1)
-    terms = 1 + (baseline == "trend")
+    terms = 2 if baseline == "trend" else 1
     if high - low < terms or (low <= last.item().year and high >= year):
         raise MortdbError(
             f"baseline_years must be {terms + 1} years or more, outside the period itself."

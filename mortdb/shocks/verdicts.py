@@ -115,7 +115,8 @@ def _verdicts(rows: pl.DataFrame) -> list[dict[str, Any]]:
             verdict, why = "shock", "Three weeks of this year are far outside their season's range."
         elif after_shock and score < -THRESHOLDS["rebound"]:
             verdict, why = "rebound", "Deaths fell below the trend just after a shock."
-            why += " They stayed lower." * (year in lasting)
+            if year in lasting:
+                why += " They stayed lower."
         elif year in lasting:
             what = (
                 "The yearly change in the rates"

@@ -26,13 +26,13 @@ def best_partitions(y: Floats, shift: Shift, shortest: int, most_breaks: int) ->
     """The least-squares partition for 0, 1, ... `most_breaks` breaks."""
     n, changes = len(y), shift.level + shift.slope
     # Where everything changes at a break, the segments are independent of each other.
-    search = _dynamic if changes == 1 + shift.has_trend else _beam
+    search = _dynamic if changes == shift.terms else _beam
     found = search(y, shift, shortest, most_breaks)
     # Below this a sum of squares is rounding error, which must not pay for one more break.
     rounding = max(1e-12 * found[0][1], n * (1e-12 * np.abs(y).max()) ** 2, np.finfo(float).tiny)
 
     def bic(breaks: tuple[int, ...], rss: float) -> float:
-        parameters = 2 + shift.has_trend + (changes + 1) * len(breaks)  # With dates and variance.
+        parameters = 1 + shift.terms + (changes + 1) * len(breaks)  # With dates and variance.
         return float(n * (np.log(2 * np.pi * max(rss, rounding) / n) + 1) + parameters * np.log(n))
 
     return [Partition(breaks, rss, bic(breaks, rss)) for breaks, rss in found]

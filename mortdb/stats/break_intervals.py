@@ -17,7 +17,7 @@ def break_intervals(
     n, edges, design = len(y), (0, *breaks, len(y)), shift.design(len(y), breaks)
     coefficients = np.linalg.lstsq(design, y)[0]
     residuals = y - design @ coefficients
-    changes = coefficients[1 + shift.has_trend :].reshape(len(breaks), shift.level + shift.slope)
+    changes = coefficients[shift.terms :].reshape(len(breaks), shift.level + shift.slope)
     tail, rounding = (1 - level) / 2, (1e-10 * np.abs(y).max()) ** 2
 
     def variance(part: Floats) -> float:

@@ -27,6 +27,11 @@ class Shift:
     level: bool
     slope: bool
 
+    @property
+    def terms(self) -> int:
+        """The number of coefficients before any break."""
+        return 2 if self.has_trend else 1
+
     def response(self, series: Floats) -> Floats:
         """Without a trend, the model is for the yearly changes."""
         return series if self.has_trend else np.diff(series)
@@ -34,10 +39,15 @@ class Shift:
     def changes(self, n: int, at: Ints) -> Floats:
         """(breaks, n, columns): the regressors that each break adds."""
         since = np.arange(n) - at[:, None] + 1.0
-        return np.stack([since > 0] * self.level + [since.clip(0)] * self.slope, axis=-1) * 1.0
+        columns = []
+        if self.level:
+            columns.append((since > 0).astype(float))
+        if self.slope:
+            columns.append(since.clip(0))
+        return np.stack(columns, axis=-1)
 
     def design(self, n: int, breaks: tuple[int, ...] = ()) -> Floats:
-        base = np.vander(np.arange(1.0, n + 1), 1 + self.has_trend, increasing=True)
+        base = np.vander(np.arange(1.0, n + 1), self.terms, increasing=True)
         return np.hstack([base, *self.changes(n, np.array(breaks, int))])
 
     def directions(self, n: int, at: Ints, breaks: tuple[int, ...] = ()) -> Floats:
@@ -79,7 +89,7 @@ def wald_path(y: Floats, shift: Shift, at: Ints, errors: Errors) -> Floats:
     residuals, directions = shift.residuals(y), shift.directions(n, at)
     effects = np.einsum("...n,knq->...kq", residuals, directions, optimize=True)
     explained, total = np.sum(effects**2, axis=-1), np.sum(residuals**2, axis=-1)[..., None]
-    freedom = n - 1 - shift.has_trend - directions.shape[-1]
+    freedom = n - shift.terms - directions.shape[-1]
     plain = explained / np.maximum(total - explained, 1e-14 * total) * freedom
     if errors == "independent":
         return plain
@@ -117,7 +127,7 @@ def f_tests(y: Floats, shift: Shift, shortest: int, errors: Errors, seed: int) -
     if errors != "independent":
         rho = float(autocorrelation(shift.residuals(y)))
         # Fitting the trend biases the autocorrelation downwards, by about this much.
-        rho += (1 + shift.has_trend + (3 + shift.has_trend) * rho) / n
+        rho += (shift.terms + (shift.terms + 2) * rho) / n
         rho = float(np.clip(round(20 * rho) / 20, -0.95, 0.99))
     nulls = _null(n, shift, shortest, errors, rho, seed)
     return [
@@ -132,7 +142,7 @@ def chow(y: Floats, shift: Shift, at: int, errors: Errors) -> TestResult:
     """The F test for a break at a date chosen without looking at the series."""
     changes = shift.level + shift.slope
     statistic = float(wald_path(y, shift, np.array([at]), errors)[0]) / changes
-    freedom = len(y) - 1 - shift.has_trend - changes
+    freedom = len(y) - shift.terms - changes
     return TestResult("chow", statistic, float(fdtrc(changes, freedom, statistic)), freedom, at)
 
 

@@ -156,7 +156,8 @@ def _from_number(value: float, kind: str | None) -> date | None:
         return from_decimal_year(value) if value >= 1500 else None
     if value >= (1 if kind else 10_000):
         # Excel counts a 29 February 1900 that never was.
-        return _EXCEL_ORIGIN + timedelta(int(value) + (value < 60))
+        days = int(value) + 1 if value < 60 else int(value)
+        return _EXCEL_ORIGIN + timedelta(days)
     return None
 
 

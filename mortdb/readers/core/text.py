@@ -40,7 +40,8 @@ class Lines:
         self.count, rest, held = 0, "", ""
         for text in self.decoded():
             # A CR at the end of a block may be half of a CRLF, so it waits for the next one.
-            text, held = (held + text).removesuffix("\r"), "\r" * text.endswith("\r")
+            ending = "\r" if text.endswith("\r") else ""
+            text, held = (held + text).removesuffix("\r"), ending
             if "\r" in text:
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
             lines = _split(text)

@@ -105,9 +105,8 @@ def _drias(source: Source) -> tuple[Reading, dict[str, str], dict[str, float]]:
             "",
         )
         unit = re.search(rf"{re.escape(names[places[role]])}\s*:.*\[(.*)\]", "\n".join(comments))
-        offsets[role] = -273.15 * (
-            (unit[1] if unit else header.get(f"uniterestituee{number}", "C")).strip().upper() == "K"
-        )
+        symbol = unit[1] if unit else header.get(f"uniterestituee{number}", "C")
+        offsets[role] = -273.15 if symbol.strip().upper() == "K" else 0.0
         marks = pl.col(role).str.contains(is_missing) | (
             pl.col(role) == header.get(f"valeurduparametremanquant{number}", "")
         )

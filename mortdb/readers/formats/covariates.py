@@ -50,7 +50,7 @@ def read_covariates(source: Source, names: Sequence[str]) -> Reading:
         )
         .without_copies(source, content, ["name", "first"], ["number"], "a file for each")
     )
-    days = pl.date_ranges("first", pl.col("first") + pl.duration(days=6 * (when == "week")))
+    days = pl.date_ranges("first", pl.col("first") + pl.duration(days=6 if when == "week" else 0))
     return replace(
         reading, rows=reading.rows.select("line", "name", date=days, value="number").explode("date")
     )

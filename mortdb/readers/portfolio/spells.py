@@ -82,12 +82,11 @@ def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Re
         )
     entry = pl.col("_entry_date") if "entry_date" in rows else pl.lit(start)
     is_whole = rows.select((age == age.floor()).all()).item()
-    how = "entry less the age at entry" + (
-        " and half a year, since the ages are whole" if is_whole else ""
-    )
-    return reading.with_columns(entry=entry, birth=_after(entry, -age - 0.5 * is_whole)).explain(
-        birth=how
-    )
+    how = "entry less the age at entry"
+    if is_whole:
+        age = age + 0.5
+        how += " and half a year, since the ages are whole"
+    return reading.with_columns(entry=entry, birth=_after(entry, -age)).explain(birth=how)
 
 
 def _after(day: pl.Expr, years: pl.Expr) -> pl.Expr:

@@ -95,9 +95,9 @@ def _windows(charts: Charts, windows: pl.DataFrame) -> None:
             ) as axes:
                 colours = (RED, ORANGE, GREEN, GREY)
                 for own, colour in zip(lines.partition_by("part", "season"), colours, strict=False):
-                    text = own["part"][0].replace("all", "all years") + ", no season" * (
-                        not own["season"][0]
-                    )
+                    text = own["part"][0].replace("all", "all years")
+                    if not own["season"][0]:
+                        text += ", no season"
                     axes.plot(
                         own["window_days"],
                         own[name],

@@ -145,7 +145,9 @@ def _expected_days(
     fitting: dict[str, Any],
 ) -> pl.DataFrame:
     plain = temperature_surface(cells, "smooth", **fitting).rates
-    keys = ["sex", "age", "year", *["month"] * fitting["season"]]
+    keys = ["sex", "age", "year"]
+    if fitting["season"]:
+        keys.append("month")
     both = (
         cells.select("sex", "age", "year", "month", "degree")
         .join(rates.select(*keys, "degree", "rate"), on=[*keys, "degree"])

@@ -111,7 +111,8 @@ def _store(db: Database, run: Run, stressed: list[pl.DataFrame], base: str) -> N
     labels = [rows.select("area", "scenario", "model").row(0) for rows in stressed]
     for rows, (area, scenario, model) in zip(stressed, labels, strict=True):
         is_alone = sum(label[:2] == (area, scenario) for label in labels) == 1
-        name = "_".join([area, scenario, *[model] * (not is_alone), f"run{run.run_id}"])
+        path = [area, scenario] if is_alone else [area, scenario, model]
+        name = "_".join([*path, f"run{run.run_id}"])
         text = f"{base} under the climate path {scenario} {model or ''}".strip() + f" for {area}"
         store_table(db, name, rows, "climate", text, run.simulated)
         run.details["tables"].append(name)
