@@ -5,17 +5,18 @@ would more than double the time that `mortdb --help` takes.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
-from typing import Any
 
 
 class _Watcher:
     def __init__(self, name: str, callback: Callable[[], object]) -> None:
         self.name, self.callback = name, callback
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path, target) if name == self.name else None
         if spec is None or spec.loader is None:
             return None

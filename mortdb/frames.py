@@ -2,26 +2,35 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
 
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
 T = TypeVar("T")
 U = TypeVar("U")
 Frame = pl.DataFrame | pl.LazyFrame
 Schema = Mapping[str, type[pl.DataType]]
+# A frame, a dict of columns, or a list of dicts.
+Rows = pl.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]]
 By = str | Sequence[str] | None
 
 
 class Result:
     """A result made of several tables, which shows as its summary."""
 
-    summary: Any
+    if TYPE_CHECKING:  # A field in most results, and computed in others.
+
+        @property
+        def summary(self) -> pl.DataFrame: ...
 
     def __repr__(self) -> str:
         return repr(self.summary)
@@ -40,7 +49,7 @@ class Keyed(Generic[T]):
     def label(self, index: int) -> str:
         return " ".join(str(value) for value in self._key(index) if value is not None)
 
-    def _key(self, index: int) -> tuple[Any, ...]:
+    def _key(self, index: int) -> tuple[object, ...]:
         return self.keys.row(index) if self.keys.width else ()
 
     def map(self, function: Callable[[T], U]) -> "Keyed[U]":
@@ -55,7 +64,7 @@ class Keyed(Generic[T]):
                 raise MortdbError(f"{label}: {error}" if label else str(error)) from None
         return Keyed(self.keys, results)
 
-    def stack(self, rows: Callable[[T], Any], schema: Schema) -> pl.DataFrame:
+    def stack(self, rows: Callable[[T], Rows], schema: Schema) -> pl.DataFrame:
         """One table of every item's rows, keys first. NaN becomes NULL."""
         parts = [conform(part, schema) for part in self.map(rows).items]
         owners = np.repeat(np.arange(len(parts)), [part.height for part in parts])
@@ -63,21 +72,21 @@ class Keyed(Generic[T]):
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """On matrices this small, numpy's and scipy's BLAS threads only get in each other's way."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def conform(rows: Any, schema: Schema) -> pl.DataFrame:
-    """Rows (a frame, a dict of columns or a list of dicts) with exactly the schema's columns."""
-    if isinstance(rows, list):
+def conform(rows: Rows, schema: Schema) -> pl.DataFrame:
+    """The rows, with exactly the schema's columns."""
+    if isinstance(rows, Sequence):
         return pl.DataFrame(
             [
                 pl.Series(name, [_plain(row.get(name)) for row in rows], kind)
@@ -94,7 +103,7 @@ def conform(rows: Any, schema: Schema) -> pl.DataFrame:
     return frame.lazy().with_columns(columns).select(*schema).fill_nan(None).collect()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and math.isnan(value) else value
 

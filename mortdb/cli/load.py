@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from typer import Argument, BadParameter, Option, Typer
 
@@ -15,15 +15,15 @@ app = Typer(help="Load files into the warehouse.", no_args_is_help=True)
 unloading = Typer()
 
 
-def _text(metavar: str, text: str, kind: Any = str) -> Any:
+def _text(metavar: str, text: str, kind: type = str) -> object:
     return Annotated[kind | None, Option(metavar=metavar, help=text)]
 
 
-def _column(roles: str) -> Any:
+def _column(roles: str) -> object:
     return _text("ROLE=HEADER", f"The column for {roles}.", list[str])
 
 
-def _flag(name: str, text: str) -> Any:
+def _flag(name: str, text: str) -> object:
     return Annotated[bool, Option(name, help=text)]
 
 
@@ -50,7 +50,7 @@ _SHARED = {
     "db": Db,
 }
 # Each kind's help, and its own options: those of the function of that name in warehouse/jobs.py.
-_KINDS: dict[str, tuple[str, dict[str, Any]]] = {
+_KINDS: dict[str, tuple[str, dict[str, object]]] = {
     "hmd": ("Human Mortality Database files.", {"population": Population}),
     "portfolio": (
         "A policy file. It replaces the population's last, unless --add.",
@@ -184,12 +184,12 @@ def load_files(
     print("\n".join(lines))
 
 
-def _add_command(kind: str, text: str, own: dict[str, Any]) -> None:
+def _add_command(kind: str, text: str, own: dict[str, object]) -> None:
     def command(**options: Any) -> None:
         load_files(kind, **options)
 
-    def parameter(name: str, annotation: Any) -> inspect.Parameter:
-        usual = {bool: False, int: 0}.get(annotation.__origin__)
+    def parameter(name: str, annotation: object) -> inspect.Parameter:
+        usual = {bool: False, int: 0}.get(get_args(annotation)[0])
         default = inspect.Parameter.empty if name in _REQUIRED or annotation is _AREA else usual
         return inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation

@@ -1,6 +1,6 @@
 """mortdb fit and project."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import BadParameter, Option, Typer
 
@@ -155,7 +155,7 @@ def _request(
     seed: int,
     backtest: int | None,
     origins: int,
-) -> tuple[list[str], dict[str, Any], dict[str, Any] | None]:
+) -> tuple[list[str], dict[str, object], dict[str, object] | None]:
     names = [name.strip() for text in models or ["lc"] for name in text.split(",")]
     try:
         sigma = volatility if volatility in (None, "crude", "detrended") else float(str(volatility))
@@ -165,5 +165,11 @@ def _request(
         ) from None
     usual_horizon = 10 if len(names) > 1 else 0
     horizon = usual_horizon if backtest is None else backtest
-    fitting = {"clip": clip, "link": link, "loss": loss, "volatility": sigma, "seed": seed}
+    fitting: dict[str, object] = {
+        "clip": clip,
+        "link": link,
+        "loss": loss,
+        "volatility": sigma,
+        "seed": seed,
+    }
     return names, fitting, {"horizon": horizon, "origins": origins} if horizon else None

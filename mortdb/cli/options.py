@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
@@ -100,6 +100,8 @@ def span(text: str | None, option: str) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
-def window(population: str, ages: str | None, years: str | None, sex: str | None) -> dict[str, Any]:
+def window(
+    population: str, ages: str | None, years: str | None, sex: str | None
+) -> dict[str, object]:
     spans = {"ages": span(ages, "--ages"), "years": span(years, "--years")}
     return {"population": population, **spans, "sex": sex}

@@ -1,7 +1,5 @@
 """Correcting a climate model's path against the observations of the same area."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -43,7 +41,7 @@ def with_observed(paths: Frame, observed: Frame) -> Keyed[tuple[Weather, Weather
     return Keyed(simulated.keys, [(path, by_area[area]) for path, area in pairs])
 
 
-def _corrected(path: Weather, seen: Weather) -> dict[str, Any]:
+def _corrected(path: Weather, seen: Weather) -> dict[str, object]:
     days = path.days[np.isfinite(path.measures["tmean"])]
     tmean, actual, dates = path.on(days), seen.on(days), days.astype("datetime64[D]")
     months, correction = dates.astype("datetime64[M]").astype(int) % 12, np.empty(len(days))

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mortdb.arrays import Floats, Ints
-from mortdb.climate.risks import Risks, half_degrees, with_errors
+from mortdb.climate.risks import Attribution, Optimum, Risks, half_degrees, with_errors
 from mortdb.climate.series import middle_ages
 from mortdb.errors import MortdbError
 from mortdb.stats.design import Design, Term
@@ -45,7 +44,7 @@ class Curves:
     risks: Risks
 
     @cached_property
-    def optimum(self) -> dict[str, Any]:
+    def optimum(self) -> Optimum:
         """For all ages together, between the 1st and the 99th percentile."""
         low, high = np.quantile(
             self.temperatures, [0.01, 0.99], weights=self.time, method="inverted_cdf"
@@ -75,7 +74,7 @@ class Curves:
 
     def attribution(
         self, years: Ints, deaths: Floats, places: Ints, ages: Floats, temperatures: Floats
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    ) -> Attribution:
         """`places` gives each cell's row in `ages` and `temperatures`."""
         effect = self.effect(ages, temperatures)
         is_hot = temperatures.reshape(len(ages), -1).mean(axis=1)[:, None] > self.optimum["optimum"]

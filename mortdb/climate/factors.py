@@ -1,7 +1,7 @@
 """What each year of a climate path does to death rates, against the observed climate."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -117,7 +117,7 @@ def _factors(
     if not len(usual) or not len(years):
         raise MortdbError("The path, or the observations in reference_years, have no whole year.")
     risk, is_hot = time @ risks.values.T, risks.optimum < _GRID
-    columns: dict[str, Any] = {"factor": risk / (risks.values @ usual.mean(axis=0))}
+    columns: dict[str, Floats] = {"factor": risk / (risks.values @ usual.mean(axis=0))}
     for name, is_kept in zip(SHARES, (is_hot, ~is_hot, is_hot & risks.is_beyond), strict=True):
         columns[name] = time[:, is_kept] @ (risks.values[:, is_kept] - 1).T / risk
     yearly = pl.DataFrame(

@@ -3,19 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 
 from mortdb.arrays import Floats
 from mortdb.climate import risks
 from mortdb.climate.response import DAYS, labelled
-from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, half_degrees, with_errors
+from mortdb.climate.risks import (
+    LABELS,
+    RISK,
+    Attribution,
+    Optimum,
+    Risks,
+    fit_figures,
+    half_degrees,
+    with_errors,
+)
 from mortdb.climate.series import Series, paired
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Result, Schema, as_list
+from mortdb.frames import By, Frame, Result, Rows, Schema, as_list
 from mortdb.progress import announce
 from mortdb.stats.design import Term
 from mortdb.stats.penalised import Smooth, smooth
@@ -148,7 +158,7 @@ def _fit(
     if not np.all(np.diff(np.r_[shape.percentiles[0], shape.knots, shape.percentiles[-1]]) > 0):
         raise MortdbError("The knots must differ, and lie inside the range of the temperatures.")
     lag_knots = np.r_[0, np.exp((1 + np.log(lag)) / 4 * np.arange(1, 4) - 1), lag]
-    weights = natural_spline(lag_knots).columns(np.arange(lag + 1.0)).toarray()
+    weights = sparse.csr_array(natural_spline(lag_knots).columns(np.arange(lag + 1.0))).toarray()
     crossed = _crossed(series, shape.columns(series.weather.measures["tmean"]), weights)
     years = max(round(rows.height * series.step / 365.25), 1)
     # The days that only serve as lags count towards the placing of the knots.
@@ -177,8 +187,8 @@ class _Reading:
 
     def tables(self, fit: _Fit) -> dict[str, pl.DataFrame]:
         series, rows = fit.series, fit.series.totals
-        summary, curve = self._curve(fit.shape, fit.overall)
-        least, days = summary["optimum"], series.days(rows)
+        least, summary, curve = self._curve(fit.shape, fit.overall)
+        days = series.days(rows)
         by_day = _against(fit.shape, series.weather.measures["tmean"], least)
         flat = fit.effect.reshape(-1, fit.effect.shape[-1])
         backward = {
@@ -202,10 +212,15 @@ class _Reading:
             expected=np.exp(fit.smooth.log_rates),
             relative_risk=np.exp(backward["total"][:, 0]),
         )
-        tables = {"summary": [summary], "curve": curve, "attribution": yearly, "by_lag": lags}
+        tables: dict[str, Rows] = {
+            "summary": [summary],
+            "curve": curve,
+            "attribution": yearly,
+            "by_lag": lags,
+        }
         return labelled(tables | {"days": fitted}, SCHEMAS, area=series.area, model="lags")
 
-    def pooled(self, fits: list[_Fit]) -> list[dict[str, Any]]:
+    def pooled(self, fits: list[_Fit]) -> list[dict[str, pl.DataFrame]]:
         """Curves are pooled by percentile, and the mean one is drawn on the mean climate."""
         overall = np.array([fit.overall for fit in fits])
         found = pool(overall[..., 0], overall[..., 1:] @ overall[..., 1:].transpose(0, 2, 1))
@@ -213,41 +228,44 @@ class _Reading:
             np.mean([fit.shape.percentiles for fit in fits], axis=0),
             np.mean([fit.shape.knots for fit in fits], axis=0),
         )
-        summary, curve = self._curve(climate, with_errors(found.mean, found.covariance))
+        _, summary, curve = self._curve(climate, with_errors(found.mean, found.covariance))
         summary |= {"heterogeneity": found.heterogeneity}
         summary["converged"] = all(fit.smooth.converged for fit in fits)
         tables = [labelled({"summary": [summary], "curve": curve}, SCHEMAS, model="pooled")]
         for fit, mean, covariance in zip(fits, found.shrunk, found.shrunk_covariances, strict=True):
             effect = with_errors(mean, covariance)
-            summary, curve = self._curve(fit.shape, effect)
-            shares, yearly = self._forward(
-                fit.series, fit.shape, effect, summary["optimum"], len(fit.weights)
-            )
+            least, summary, curve = self._curve(fit.shape, effect)
+            shares, yearly = self._forward(fit.series, fit.shape, effect, least, len(fit.weights))
             summary |= shares | {
                 "converged": fit.smooth.converged,
                 "deaths": yearly["deaths"].sum(),
             }
-            own = {"summary": [summary], "curve": curve, "attribution": yearly}
+            own: dict[str, Rows] = {"summary": [summary], "curve": curve, "attribution": yearly}
             tables.append(labelled(own, SCHEMAS, area=fit.series.area, model="shrunk"))
         return tables
 
-    def _curve(self, shape: _Shape, overall: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _curve(
+        self, shape: _Shape, overall: Floats
+    ) -> tuple[float, dict[str, object], dict[str, object]]:
+        """The temperature of least mortality, the summary's row, and the curve's columns."""
         searched = shape.percentiles[1:-1]
-        summary = {"optimum": self.centre}
         if self.centre is None:
-            summary = self.risks.optimum(searched, shape.columns(searched) @ overall)
-        least: Any = summary["optimum"]
+            optimum = self.risks.optimum(searched, shape.columns(searched) @ overall)
+        else:
+            optimum = Optimum(optimum=self.centre)
+        least = optimum["optimum"]
         cold, heat = np.exp(_against(shape, searched[[0, -1]], least) @ overall[:, 0])
         degrees = half_degrees(shape.percentiles)
         curve = {"window_days": 1, "optimum": least, "temperature": degrees}
         return (
-            summary | {"cold_risk": cold, "heat_risk": heat},
+            least,
+            {**optimum, "cold_risk": cold, "heat_risk": heat},
             curve | self.risks.relative(_against(shape, degrees, least) @ overall),
         )
 
     def _forward(
         self, series: Series, shape: _Shape, overall: Floats, least: float, length: int
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    ) -> Attribution:
         """Each period's whole effect, on the mean deaths of the `length` days from it on."""
         rows = series.totals
         temperatures, deaths = series.weather.on(series.days(rows)), rows["deaths"].to_numpy()

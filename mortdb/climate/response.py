@@ -1,9 +1,8 @@
 """Daily or weekly deaths against a trailing mean temperature, and the search for its window."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,7 +15,7 @@ from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, widened
 from mortdb.climate.series import Series, middle_ages, paired
 from mortdb.climate.windows import USUAL_WINDOWS, WINDOWS, best_window, checked_windows, doubts
 from mortdb.errors import require_choice
-from mortdb.frames import By, Frame, Result, Schema, as_list, conform
+from mortdb.frames import By, Frame, Result, Rows, Schema, as_list, conform
 from mortdb.progress import announce
 from mortdb.stats.design import Term
 from mortdb.stats.penalised import Smooth, smooth
@@ -140,10 +139,10 @@ class _Model:
         return Curves(fit, temperatures, np.ones(len(temperatures)), age_groups(rows), self.risks)
 
     def search(self, rows: pl.DataFrame, windows: Sequence[int], part: str) -> pl.DataFrame:
-        def row(window: int) -> dict[str, Any]:
+        def row(window: int) -> dict[str, object]:
             found = self.curves(rows, window)
             labels = {"part": part, "season": self.season, "window_days": window}
-            return labels | {"deviance": found.fit.deviance} | found.optimum
+            return {**labels, "deviance": found.fit.deviance, **found.optimum}
 
         return conform([row(window) for window in windows], WINDOWS)
 
@@ -176,10 +175,10 @@ def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
         rows["year"].to_numpy(), counts, places, data["age"], data["temperature"]
     )
     days = _days(model, found, rows, window)
-    summary = fit_figures(found.fit, counts, found.temperatures) | found.optimum | shares
-    summary["note"] = " ".join(filter(None, [note, summary.get("note")])) or None
+    summary = {**fit_figures(found.fit, counts, found.temperatures), **found.optimum, **shares}
+    summary["note"] = " ".join(filter(None, [note, found.optimum.get("note")])) or None
     early_window = best_window(searches[1] if len(searches) > 1 else searches[0])
-    tables = {
+    tables: dict[str, Rows] = {
         "summary": [summary],
         "curve": found.table(),
         "attribution": yearly,
@@ -193,7 +192,7 @@ def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
 
 
 def labelled(
-    tables: dict[str, Any], schemas: dict[str, Schema], **labels: Any
+    tables: Mapping[str, Rows], schemas: dict[str, Schema], **labels: str | int | None
 ) -> dict[str, pl.DataFrame]:
     """Each table in its schema, with the `labels` wherever it leaves them empty."""
     return {
@@ -224,7 +223,7 @@ def _days(model: _Model, found: Curves, rows: pl.DataFrame, window: int) -> pl.D
 
 def _validation(
     model: _Model, rows: pl.DataFrame, is_early: pl.Expr, window: int
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     """Fit the first half of the years, and spread each later year's deaths over its days."""
     train, test = rows.filter(is_early), rows.filter(~is_early)
     data, counts = model.data(test, window), test["deaths"].to_numpy()

@@ -6,7 +6,7 @@ others are a square root of its covariance, so that effects add and subtract wit
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import polars as pl
@@ -52,6 +52,19 @@ SCHEMAS: dict[str, Schema] = {
 }
 
 
+# The shares of all deaths, and the columns of the table by year.
+Attribution = tuple[dict[str, Floats], dict[str, Floats]]
+
+
+class Optimum(TypedDict):
+    """The temperature of least mortality. It has no interval where the user chose it."""
+
+    optimum: float
+    optimum_lower: NotRequired[float]
+    optimum_upper: NotRequired[float]
+    note: NotRequired[str]
+
+
 def with_errors(coefficients: Floats, covariance: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariance)
     return np.c_[coefficients, vectors * np.sqrt(values.clip(0))]
@@ -67,7 +80,7 @@ def widened(fit: Smooth, deaths: Floats, fitted: Floats, blocks: Ints, years: in
     return replace(fit, covariance=scale * fit.covariance, dispersion=dispersion)
 
 
-def fit_figures(fit: Smooth, deaths: Floats, temperatures: Floats) -> dict[str, Any]:
+def fit_figures(fit: Smooth, deaths: Floats, temperatures: Floats) -> dict[str, object]:
     names = ("converged", "deviance", "freedom", "dispersion")
     extremes = {"coldest": temperatures.min(), "hottest": temperatures.max()}
     return {name: getattr(fit, name) for name in names} | extremes | {"deaths": deaths.sum()}
@@ -91,16 +104,21 @@ class Risks:
         bounds = effect[:, 0] + np.outer([0, -1, 1], reach)
         return dict(zip(RISK, np.exp(bounds.clip(-50, 50)), strict=True))
 
-    def optimum(self, temperatures: Floats, effect: Floats) -> dict[str, Any]:
+    def optimum(self, temperatures: Floats, effect: Floats) -> Optimum:
         """The temperature of least mortality among those given, which are in order."""
-        found = self._bounded("optimum", temperatures[self._drawn(effect).argmin(axis=0)])
+        bounds = self._bounded("optimum", temperatures[self._drawn(effect).argmin(axis=0)])
+        found = Optimum(
+            optimum=float(bounds["optimum"]),
+            optimum_lower=float(bounds["optimum_lower"]),
+            optimum_upper=float(bounds["optimum_upper"]),
+        )
         if found["optimum"] in temperatures[[0, -1]]:
             found["note"] = "Mortality is least at an end of the temperatures searched."
         return found
 
     def attribution(
         self, years: Ints, deaths: Floats, places: Ints, effects: Mapping[str, Floats]
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    ) -> Attribution:
         """Deaths × (1 − 1/RR) for heat, cold and their total: as shares of all, and by year.
 
         Each cell has its year, its deaths, and its row in the `effects`. They need a `total` only
@@ -109,7 +127,7 @@ class Risks:
         seen, year = np.unique(years, return_inverse=True)
         shape = len(seen), len(effects["heat"])
         table = sparse.csc_array((deaths, (year, places)), shape=shape)
-        shares: dict[str, Any] = {}
+        shares: dict[str, Floats] = {}
         yearly = {"year": seen, "deaths": table.sum(axis=1)}
         due = {}
         for cause, effect in effects.items():
@@ -126,6 +144,6 @@ class Risks:
         normal[:, 0], normal[0] = 0, 1
         return effect @ normal
 
-    def _bounded(self, name: str, draws: Floats) -> dict[str, Any]:
+    def _bounded(self, name: str, draws: Floats) -> dict[str, Floats]:
         low, high = np.quantile(draws[..., 1:], [0.5 - self.level / 2, 0.5 + self.level / 2], -1)
         return {name: draws.T[0], f"{name}_lower": low, f"{name}_upper": high}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -126,12 +125,13 @@ def climate_life(factors: Frame, rates: Frame, *, ages: Sequence[int] = (0, 65))
     tables = _tables(rates)
 
     def values(table: _Table, path: _Path, age: int) -> pl.DataFrame:
-        rows: dict[str, Any] = {"sex": table.sex, "year": path.years, "age": age}
+        rows: dict[str, object] = {"sex": table.sex, "year": path.years, "age": age}
         years, x = np.meshgrid(path.years, np.arange(age, table.ages[-1] + 1), indexing="ij")
         for name, when in (("period", years), ("cohort", years + x - age)):
             q = table.at(when, x)
-            rows[name] = life_expectancies(path.stressed(q, when, x))[:, 0]
-            rows[f"{name}_change"] = rows[name] - life_expectancies(q)[:, 0]
+            stressed = life_expectancies(path.stressed(q, when, x))[:, 0]
+            rows[name] = stressed
+            rows[f"{name}_change"] = stressed - life_expectancies(q)[:, 0]
         return conform(rows, LIFE)
 
     def life(rows: pl.DataFrame) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from mortdb.climate.curves import Curves, age_groups, temperature_terms
 from mortdb.climate.response import labelled
 from mortdb.climate.risks import Risks, fit_figures, widened
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Keyed, Result, Schema, collected, split
+from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema, collected, split
 from mortdb.models.fitting import fit
 from mortdb.progress import announce
 from mortdb.stats.design import Term
@@ -91,8 +91,8 @@ def temperature_surface(
             rows["exposure"].to_numpy(),
             np.exp(fitted.log_rates),
         )
-        found: dict[str, Any] = {name: [] for name in SCHEMAS}
-        summary = {"loglik": d @ fitted.log_rates - e @ rates}
+        found: dict[str, Rows] = {name: [] for name in SCHEMAS}
+        summary: dict[str, object] = {"loglik": d @ fitted.log_rates - e @ rates}
         if "degree" in rows:
             if quasi:
                 blocks = (
@@ -126,7 +126,7 @@ def compare_surfaces(
     """
     require_choice("criterion", criterion, ("reml", "gcv"))
 
-    def rows(cells: pl.DataFrame) -> list[dict[str, Any]]:
+    def rows(cells: pl.DataFrame) -> list[dict[str, object]]:
         years = cells["year"].unique().sort().to_list()
         if not 1 <= test_years <= len(years) - 8:
             raise MortdbError(
@@ -163,7 +163,7 @@ def compare_surfaces(
 
 def _predicted(
     rows: pl.DataFrame, is_early: pl.Expr, model: str, criterion: Criterion
-) -> tuple[dict[str, Any], pl.Series]:
+) -> tuple[dict[str, object], pl.Series]:
     early = rows.filter(is_early)
     if model in get_args(Model):
         own = _fit(early, model, criterion, quasi=True)
@@ -240,7 +240,7 @@ def _fit(rows: pl.DataFrame, model: str, criterion: Criterion, quasi: bool) -> S
 
 def _temperature(
     fitted: Smooth, rows: pl.DataFrame, errors: Risks
-) -> tuple[dict[str, Any], dict[str, Any]]:
+) -> tuple[dict[str, object], dict[str, Rows]]:
     time = rows.group_by("degree").agg(pl.sum("exposure")).sort("degree")
     degrees = time["degree"].to_numpy().astype(float)
     groups = age_groups(rows.with_columns(age_width=1))
@@ -254,11 +254,15 @@ def _temperature(
     shares, yearly = curves.attribution(
         rows["year"].to_numpy(), rows["deaths"].to_numpy(), places, x, T
     )
-    tables = {"curve": curves.table(), "attribution": yearly, "life": _life(fitted, data, degrees)}
-    return curves.optimum | shares, tables
+    tables: dict[str, Rows] = {
+        "curve": curves.table(),
+        "attribution": yearly,
+        "life": _life(fitted, data, degrees),
+    }
+    return {**curves.optimum, **shares}, tables
 
 
-def _life(fitted: Smooth, data: dict[str, Floats], degrees: Floats) -> dict[str, Any]:
+def _life(fitted: Smooth, data: dict[str, Floats], degrees: Floats) -> dict[str, object]:
     first, last, year = data["age"].min(), data["age"].max(), data["year"].max()
     T, x = np.meshgrid(degrees, np.arange(first, last + 1), indexing="ij")
     grid = {"age": x.ravel(), "temperature": T.ravel(), "year": np.full(x.size, year)}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -11,8 +11,11 @@ from mortdb.export.star import Table
 from mortdb.progress import announce
 from mortdb.warehouse.database import literal, quoted
 
+if TYPE_CHECKING:
+    from adbc_driver_manager.dbapi import Cursor
+
 _MARK = " Written by mortdb."
-_TYPES: dict[Any, str] = {
+_TYPES: dict[type[pl.DataType], str] = {
     pl.String: "text",
     pl.Int32: "integer",
     pl.Int64: "bigint",
@@ -54,7 +57,7 @@ def refresh(address: str, schema: str, tables: Sequence[Table]) -> None:
         ) from None
 
 
-def _replace(cursor: Any, schema: str, table: Table) -> None:
+def _replace(cursor: "Cursor", schema: str, table: Table) -> None:
     """Rows are deleted rather than tables dropped: readers go on, and grants and views survive."""
     name = f"{quoted(schema)}.{quoted(table.name)}"
     found = cursor.execute(

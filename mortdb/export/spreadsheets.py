@@ -4,11 +4,14 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from mortdb.errors import MortdbError
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
 
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _DATES = {"en": ("%Y-%m-%d", "yyyy-mm-dd"), "fr": ("%d/%m/%Y", "dd/mm/yyyy")}
@@ -36,7 +39,7 @@ def _flattened(column: pl.Series) -> pl.Series:
 
 
 @contextmanager
-def workbook(file: Path, language: str) -> Iterator[Any]:
+def workbook(file: Path, language: str) -> Iterator["Workbook"]:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
@@ -53,10 +56,10 @@ def workbook(file: Path, language: str) -> Iterator[Any]:
 
 
 def add_sheet(
-    book: Any,
+    book: "Workbook",
     name: str,
     header: Sequence[str],
-    rows: Iterable[Iterable[Any]],
+    rows: Iterable[Iterable[object]],
     title: str | None = None,
     width: int = 16,
 ) -> None:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from html.parser import HTMLParser
 from pathlib import Path
-from typing import Any
 from urllib.parse import urljoin
 
 from mortdb.errors import MortdbError, listing
@@ -131,7 +130,7 @@ def _catalogue(web: Web, dataset: str) -> dict[str, Download]:
     return dict(sorted(found.items()))
 
 
-def _resources(web: Web, url: str) -> Iterator[Any]:
+def _resources(web: Web, url: str) -> Iterator[object]:
     """A data set lists its resources itself, or points to pages of them."""
     for _ in range(_MOST_PAGES):
         page = web.json(url)

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import httpx
 
@@ -85,7 +85,7 @@ class Web:
 
         return self._get(url, read)
 
-    def json(self, url: str) -> dict[str, Any]:
+    def json(self, url: str) -> dict[str, object]:
         try:
             if isinstance(answer := json.loads(self.text(url)), dict):
                 return answer

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.experience.completeness import missing_deaths
-from mortdb.loading.engines import Engine, engine
+from mortdb.experience.contents.data import Finding
+from mortdb.loading.engines import Engine, Spark, engine
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
 from mortdb.readers.core.columns import Layout
@@ -28,7 +28,7 @@ _ROLES = ("sex", *_DATES, "status")
 _BETWEEN = "\x1f"  # The segments travel as one key.
 
 
-def spells_job(population: str, settings: Settings, spark: Any, catalogue: bool) -> Job:
+def spells_job(population: str, settings: Settings, spark: Spark, catalogue: bool) -> Job:
     for role in settings.columns:
         require_choice("role", role, ("id", *_ROLES))
     counted = _Count(settings, spark, catalogue)
@@ -65,11 +65,11 @@ class _Count:
     """The load's file is the cells, and its hash theirs: the spells may be on other machines."""
 
     settings: Settings
-    spark: Any
+    spark: Spark
     catalogue: bool
     spells: int = 0
     how: dict[str, str] = field(default_factory=dict)
-    days: dict[str, Any] = field(default_factory=dict)
+    days: dict[str, date] = field(default_factory=dict)
 
     def gather(self, db: Database, sources: Sequence[Source]) -> Source:
         if not all(places := [source.address for source in sources]):
@@ -137,14 +137,14 @@ class _Count:
     def reading(self, source: Source) -> Reading:
         return Reading(source.parquet(), self.spells, self.how)
 
-    def finish(self, db: Database, load_id: int) -> dict[str, Any]:
+    def finish(self, db: Database, load_id: int) -> dict[str, object]:
         cells = db.sql("from staging.portfolio_triangles where load_id = ?", [load_id])
-        findings = [
+        findings: list[Finding] = [
             {"finding": "aggregated"},
             *missing_deaths(cells, bool(cells["deaths"].sum())),
         ]
         window = {"start": self.settings.start, "end": self.settings.end}
-        return window | self.days | {"continues": [], "findings": findings, "aggregated": True}
+        return {**window, **self.days, "continues": [], "findings": findings, "aggregated": True}
 
 
 def _given(runner: Engine, name: Source, settings: Settings) -> tuple[str, dict[str, str]]:

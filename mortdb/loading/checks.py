@@ -1,7 +1,5 @@
 """What a load must satisfy beside the others of its name. Each check gives its warnings."""
 
-from typing import Any
-
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
@@ -22,7 +20,7 @@ def check_hmd(db: Database, population: str, load_id: int) -> list[str]:
     )
     new, used = files.filter(load_id=load_id), files.filter("in_use")
 
-    def clash(rows: Any, column: str) -> str:
+    def clash(rows: pl.DataFrame, column: str) -> str:
         firsts = rows.unique(column, keep="first", maintain_order=True).select("file", column)
         return listing(f"{file} is {value}" for file, value in firsts.rows())
 

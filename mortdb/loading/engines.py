@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 from uuid import uuid4
 
 import polars as pl
@@ -13,6 +13,12 @@ import polars as pl
 from mortdb.errors import MortdbError, needs_extra
 from mortdb.readers.core.source import Source
 from mortdb.warehouse.database import Database, literal
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+# None, a session, a master's address, a Spark Connect address, or "default".
+Spark: TypeAlias = "SparkSession | str | None"
 
 
 class Engine(Protocol):
@@ -36,7 +42,7 @@ class _Duck:
 
 @dataclass
 class _Spark:
-    session: Any
+    session: "SparkSession"
     relation: str
     name: str = "Spark"
 
@@ -52,8 +58,7 @@ class _Spark:
 
 
 @contextmanager
-def engine(db: Database, places: Sequence[str], spark: Any, catalogue: bool) -> Iterator[Engine]:
-    """`spark` is None, a session, a master's address, a Spark Connect address, or "default"."""
+def engine(db: Database, places: Sequence[str], spark: Spark, catalogue: bool) -> Iterator[Engine]:
     if catalogue and (spark is None or len(places) > 1):
         raise MortdbError("--catalogue needs --spark, and the name of one table.")
     if spark is None:
@@ -108,7 +113,7 @@ def _parquet_files(place: Path) -> list[Path]:
 
 
 @contextmanager
-def _session(spark: Any) -> Iterator[Any]:
+def _session(spark: "SparkSession | str") -> Iterator["SparkSession"]:
     from pyspark.sql import SparkSession
 
     is_ours = isinstance(spark, str) and SparkSession.getActiveSession() is None
@@ -116,13 +121,15 @@ def _session(spark: Any) -> Iterator[Any]:
         builder = SparkSession.builder.appName("mortdb")
         if spark != "default":
             builder = builder.remote(spark) if spark.startswith("sc://") else builder.master(spark)
-        spark = builder.getOrCreate()
+        session = builder.getOrCreate()
+    else:
+        session = spark
     # Spark would expand ${...} inside a user's text.
-    before = spark.conf.get(setting := "spark.sql.variable.substitute")
-    spark.conf.set(setting, "false")
+    before = session.conf.get(setting := "spark.sql.variable.substitute")
+    session.conf.set(setting, "false")
     try:
-        yield spark
+        yield session
     finally:
-        spark.conf.set(setting, before)
+        session.conf.set(setting, before)
         if is_ours:
-            spark.stop()
+            session.stop()

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -14,9 +14,11 @@ from mortdb.errors import MortdbError, require_choice, unknown
 from mortdb.frames import as_list, collected
 from mortdb.loading import checks
 from mortdb.loading.aggregation import spells_job
+from mortdb.loading.engines import Spark
 from mortdb.loading.loads import Job, loading
 from mortdb.loading.portfolios import portfolio_job
 from mortdb.progress import announce
+from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.formats.climate import read_climate
 from mortdb.readers.formats.counts import read_counts
@@ -40,17 +42,17 @@ _READING = ("encoding", "sheet", "date_format", "decimal")
 def _job(
     kind: str,
     name: str | None,
-    reader: Callable[..., Any],
+    reader: Callable[..., Reading | Iterator[Reading]],
     table: str,
     check: Callable[..., list[str]] | None = None,
     /,
-    **options: Any,
+    **options: object,
 ) -> Job:
     """`options` go to the reader, and are recorded."""
-    if options.get("sex"):
-        require_choice("sex", options["sex"], ("F", "M", "U"))
+    if sex := options.get("sex"):
+        require_choice("sex", sex, ("F", "M", "U"))
 
-    def finish(db: Database, load_id: int) -> dict[str, Any]:
+    def finish(db: Database, load_id: int) -> dict[str, object]:
         return {"warnings": check(db, name, load_id) if check else []}
 
     return Job(kind, name, partial(reader, **options), f"raw.{table}", options, finish)
@@ -81,7 +83,7 @@ def spells(
     start: date | str | None = None,
     end: date | str | None = None,
     sex: str | None = None,
-    spark: Any = None,
+    spark: Spark = None,
     catalogue: bool = False,
 ) -> Job:
     settings = _settings(column, death_status, segment, start, end, sex)
@@ -135,8 +137,14 @@ def table(
     years_are: Time | None = None,
     per: float | None = None,
 ) -> Job:
-    def read(source: Source, **hints: Any) -> Any:
-        return read_tables(source, name, Hints(**hints))
+    def read(
+        source: Source,
+        sex: str | None,
+        kind: Kind | None,
+        years_are: Time | None,
+        per: float | None,
+    ) -> Reading:
+        return read_tables(source, name, Hints(sex=sex, kind=kind, years_are=years_are, per=per))
 
     return _job(
         "table",
@@ -240,7 +248,7 @@ _BUILDERS: list[Callable[..., Job]] = [
 JOBS = {build.__name__.replace("_", "-"): build for build in _BUILDERS}
 
 
-def _settle_deceased(db: Database, load_id: int, population: str) -> dict[str, Any]:
+def _settle_deceased(db: Database, load_id: int, population: str) -> dict[str, object]:
     announce("Looking for duplicates")
     db.sql("delete from staging.deceased_removed where population = ?", [population])
     run(db, "loading/deceased_removed", population=population)
@@ -274,10 +282,11 @@ def prepare(
 
 
 def load_inputs(
-    db: Database, kind: str, inputs: Sequence[Any], options: dict[str, Any]
+    db: Database, kind: str, inputs: Sequence[Any], options: dict[str, object]
 ) -> pl.DataFrame:
-    modes = {mode: options.pop(mode, False) for mode in ("simulated", "dry_run")}
-    with loading(db, *prepare(kind, inputs, options), **modes) as outcome:
+    simulated, dry_run = (bool(options.pop(mode, False)) for mode in ("simulated", "dry_run"))
+    job, sources = prepare(kind, inputs, options)
+    with loading(db, job, sources, simulated, dry_run) as outcome:
         return db.sql(
             "select load_id, file, rows_read, rows_rejected, load_id = $new as is_new, how from "
             "audit.files "
@@ -286,7 +295,7 @@ def load_inputs(
         )
 
 
-def unload(db: Database, load_id: int) -> dict[str, Any]:
+def unload(db: Database, load_id: int) -> dict[str, object]:
     """Stop using a load. Its rows stay, so that old reports can be traced to them."""
     found = db.sql("select kind, name from staging.loads where load_id = ?", [load_id])
     if found.is_empty():

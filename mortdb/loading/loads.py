@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError, listing
@@ -40,8 +39,8 @@ class Job:
     name: str | None
     read: Callable[[Source], Reading | Iterator[Reading]]
     table: str
-    options: dict[str, Any] = field(default_factory=dict)
-    finish: Callable[[Database, int], dict[str, Any]] | None = None
+    options: dict[str, object] = field(default_factory=dict)
+    finish: Callable[[Database, int], dict[str, object]] | None = None
     is_whole: bool = False
     hashed: Sequence[str] = ()
     gather: Callable[[Database, Sequence[Source]], Source] | None = None
@@ -118,7 +117,7 @@ def _check_name(db: Database, job: Job) -> None:
 
 
 def _earlier_loads(
-    db: Database, job: Job, options: dict[str, Any], digests: set[str]
+    db: Database, job: Job, options: dict[str, object], digests: set[str]
 ) -> dict[str, int]:
     loads = db.sql(
         """

@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, replace
 from datetime import date, timedelta
 from functools import partial
-from typing import Any
 
 from mortdb.errors import MortdbError
 from mortdb.experience.completeness import missing_deaths
+from mortdb.experience.contents.data import Finding
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
 from mortdb.readers.portfolio.policies import Settings, read_portfolio
@@ -26,7 +26,7 @@ def portfolio_job(population: str, settings: Settings, add: bool) -> Job:
 
 def _continue(
     db: Database, load_id: int, population: str, settings: Settings
-) -> tuple[Settings, list[int], list[dict[str, Any]]]:
+) -> tuple[Settings, list[int], list[Finding]]:
     """Merge the population's last extract into this load: its window, its loads, and findings."""
     earlier = db.sql(
         "select load_id, details from staging.loads where kind = 'portfolio' and name = ? and "
@@ -71,11 +71,11 @@ def _continue(
         "where policies.load_id = $load_id and files.load_id <> $load_id and exit_date = $day",
         {"load_id": load_id, "day": old_end + timedelta(1)},
     ).item()
-    findings = (
-        [{"finding": "absent_from_later", "count": dropped, "date": old_end}]
-        if is_cut and dropped
-        else []
-    )
+    findings: list[Finding] = []
+    if is_cut and dropped:
+        findings.append(
+            {"finding": "absent_from_later", "count": dropped, "date": old_end.isoformat()}
+        )
     start = details["start"] and date.fromisoformat(details["start"])
     return (
         replace(settings, start=start, end=max(old_end, new_end)),
@@ -86,7 +86,7 @@ def _continue(
 
 def _finish(
     db: Database, load_id: int, population: str | None, settings: Settings
-) -> dict[str, Any]:
+) -> dict[str, object]:
     settings, continues, merged = (
         _continue(db, load_id, population, settings) if population else (settings, [], [])
     )

@@ -1,7 +1,7 @@
 """Choosing a model: rolling backtests, stability across windows, and one comparison table."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import polars as pl
@@ -130,9 +130,9 @@ def compare_models(
     if not chosen:
         raise MortdbError("Name at least one model.")
 
-    def row(surface: Surface, name: str, model: Model) -> dict[str, Any]:
+    def row(surface: Surface, name: str, model: Model) -> dict[str, object]:
         announce(f"Comparing {name}")
-        found: dict[str, Any] = {"model": name}
+        found: dict[str, object] = {"model": name}
         try:
             found |= summary_row(model(surface, options))
             tests = _backtest(surface, model, options, horizon, origins, level)
@@ -144,7 +144,7 @@ def compare_models(
             if not (tests["converged"].all() and all(window["converged"] for window in windows)):
                 raise MortdbError("Some of its refits did not converge.")
         except MortdbError as error:
-            found["note"] = " ".join(filter(None, [found.get("note"), str(error)]))
+            found["note"] = f"{found['note']} {error}" if found.get("note") else str(error)
         return found
 
     def rows(surface: Surface) -> pl.DataFrame:
@@ -165,7 +165,8 @@ def _backtest(
     horizon: int,
     origins: int,
     level: float,
-    **ways: Any,
+    period: Method | None = None,
+    jump_off: JumpOff = "fitted",
 ) -> pl.DataFrame:
     last = len(surface.years) - horizon
     if not (min(horizon, origins) >= 1 and 0 < level < 1):
@@ -179,7 +180,7 @@ def _backtest(
     rng, rows = np.random.default_rng(options.seed), []
     for known in range(last - origins + 1, last + 1):
         estimate = model(surface.window(years=slice(known)), options)
-        futures = plan(estimate, **ways)
+        futures = plan(estimate, period, jump_off=jump_off)
         x, t = np.arange(len(surface.ages)), known + np.arange(horizon)[:, None]
         central = futures.rates(futures.extend(estimate.values, horizon), x, t)[0]
         draws = [*parameter_draws(estimate, None, _DRAWS, rng)[1]] or [estimate.values]
@@ -211,7 +212,7 @@ def _scores(
     paths: Floats,
     level: float,
     rng: np.random.Generator,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     def life(rates: Floats) -> Floats:
         return life_expectancies(to_probability(rates))[..., 0]
 
@@ -234,7 +235,18 @@ def _scores(
     }
 
 
-def _stability(surface: Surface, model: Model, options: Options) -> list[dict[str, Any]]:
+class _Refit(TypedDict):
+    subset: str
+    first_age: int
+    last_age: int
+    first_year: int
+    last_year: int
+    fitted_change: float
+    projected_change: float
+    converged: bool
+
+
+def _stability(surface: Surface, model: Model, options: Options) -> list[_Refit]:
     ages, years, whole = len(surface.ages) // 4, len(surface.years) // 4, slice(None)
     windows = {
         "older ages": (slice(ages, None), whole),
@@ -256,7 +268,8 @@ def _stability(surface: Surface, model: Model, options: Options) -> list[dict[st
             gaps = np.log(one / other)
         return float(np.sqrt(np.mean(gaps[~np.isnan(gaps)] ** 2)))
 
-    full, rows = model(surface, options), []
+    full = model(surface, options)
+    rows: list[_Refit] = []
     future = ahead(full)
     for name, (x, t) in windows.items():
         part = model(surface.window(x, t), options)

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, listing, require_choice
-from mortdb.frames import Keyed, Result, Schema, conform
+from mortdb.frames import Keyed, Result, Rows, Schema, conform
 from mortdb.models.cohorts import Cohorts
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Values
@@ -158,7 +157,7 @@ def _project(model: str, estimate: Estimate, s: Settings) -> dict[str, pl.DataFr
         "year": surface.years[-1] + 1,
         "until_age": None if lives.is_closed else lives.ages[-1] + 1,
     }
-    tables: dict[str, list[Any]] = {
+    tables: dict[str, list[Rows]] = {
         "indices": [index_rows(name) for name in indices] or [{}],
         "rates": [
             {
@@ -214,7 +213,7 @@ def _table(futures: Futures, s: Settings) -> pl.DataFrame:
 
 def _summary(
     futures: Futures, lives: Cohorts, s: Settings, how: str, draws: int, final: Floats
-) -> dict[str, Any]:
+) -> dict[str, object]:
     estimate, period = futures.estimate, futures.describe("year")
     first, last = s.drift_years or estimate.surface.years[[0, -1]].tolist()
     is_certain = not period or not futures.groups["year"][1].processes[0].is_random

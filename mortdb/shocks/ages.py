@@ -1,7 +1,5 @@
 """Breaks age by age, the drift of β, and what breaks do to a projection."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -45,7 +43,7 @@ def breaks_by_age(
 ) -> pl.DataFrame:
     """`trend_breaks` on each age's log rate. An age with a year of no deaths gets a note."""
 
-    def rows(surface: Surface) -> list[dict[str, Any]]:
+    def rows(surface: Surface) -> list[dict[str, object]]:
         found = []
         for age, rates in zip(surface.ages.tolist(), surface.observed_rates, strict=True):
             if not np.all(rates > 0):

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from itertools import pairwise
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -123,7 +123,7 @@ def date_breaks(
     errors: Errors = "independent",
     level: float = 0.95,
     seed: int = 0,
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     require_choice("select", select, get_args(Select))
     require_choice("errors", errors, get_args(Errors))
     y, shift, shortest, n = series.y, series.shift, series.shortest, len(series.y)
@@ -190,7 +190,7 @@ def break_tests(
     """
     require_choice("errors", errors, get_args(Errors))
 
-    def tests(rows: pl.DataFrame) -> list[dict[str, Any]]:
+    def tests(rows: pl.DataFrame) -> list[dict[str, object]]:
         levels, drift, own = (prepared(rows, name, trim) for name in ("both", "drift", kind))
         if len(levels.y) < max(_FEWEST_FOR_TESTS, 2 * lags + 9) or lags < 0:
             raise MortdbError(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Result, Schema
+from mortdb.frames import By, Frame, Result, Rows, Schema
 from mortdb.shocks.days import Days, daily_series, in_years, years_of
 
 Baseline = Literal["mean", "trend"]
@@ -82,7 +82,7 @@ def excess_deaths(
             f"baseline_years must be {terms + 1} years or more, outside the period itself."
         )
 
-    def tables(series: Days) -> dict[str, Any]:
+    def tables(series: Days) -> dict[str, Rows]:
         # A weekly series can only answer for whole weeks.
         start = first - (first - series.first).astype(int) % series.step
         end = last + (series.first - last - 1).astype(int) % series.step

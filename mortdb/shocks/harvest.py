@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -173,7 +172,7 @@ def _analyse(
     }
 
 
-def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, Any], pl.DataFrame]:
+def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, float], pl.DataFrame]:
     surface = world.estimate.surface
     t = year - surface.years[0]
     deaths, exposure, observed = (
@@ -219,7 +218,7 @@ def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, Any
     return totals, pl.DataFrame(ages)
 
 
-def _intensity(by_age: pl.DataFrame, years: list[dict[str, Any]]) -> dict[str, Any]:
+def _intensity(by_age: pl.DataFrame, years: list[dict[str, float]]) -> dict[str, object]:
     """The victims who would have died in the following year anyway, and the share beyond them."""
     excess, rates = (
         np.nan_to_num(by_age[name].to_numpy()).reshape(len(years), -1)

@@ -1,7 +1,7 @@
 """One verdict for each year: ordinary, shock, rebound, trend change, or too early to tell."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -80,7 +80,7 @@ def year_verdicts(series: Frame, *, by: By = None) -> pl.DataFrame:
     return split(series, by, whole=["year"], numbers=["value"]).stack(_verdicts, VERDICTS)
 
 
-def _verdicts(rows: pl.DataFrame) -> list[dict[str, Any]]:
+def _verdicts(rows: pl.DataFrame) -> list[dict[str, object]]:
     rows = rows.drop_nulls("value")
     if rows.height < _FEWEST_YEARS or (rows["value"] <= 0).any():
         raise MortdbError(
@@ -95,7 +95,7 @@ def _verdicts(rows: pl.DataFrame) -> list[dict[str, Any]]:
     events = _search(history, [Event("spike", year) for year in peaked][: rows.height // 3])
     spikes = {year: event for event in events if event.shape == "spike" for year in event.years}
     lasting = {event.year: event for event in events if event.shape != "spike"}
-    found: list[dict[str, Any]] = []
+    found: list[dict[str, object]] = []
     for year in history.years.tolist():
         event = lasting.get(year, Event("spike", year))
         others = [

@@ -9,13 +9,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from mortdb.arrays import Floats, Ints
-from mortdb.stats.splines import Basis
+from mortdb.stats.splines import Basis, Matrix
 
 # The tensor product of a basis for each of its variables. With no variable, it is the constant.
 Term = Mapping[str, Basis]
@@ -29,7 +28,7 @@ class _Block:
 
     rows: Ints
     columns: Ints
-    matrix: Any
+    matrix: Matrix
 
     @cached_property
     def grouping(self) -> tuple[Ints, Ints]:
@@ -104,7 +103,7 @@ def _distinct(values: Floats) -> tuple[Floats, Ints]:
     return np.unique(values, return_inverse=True, axis=0 if values.ndim > 1 else None)
 
 
-def _tensor(term: Term, coded: Mapping[str, tuple[Floats, Ints]], rows: Ints) -> Any:
+def _tensor(term: Term, coded: Mapping[str, tuple[Floats, Ints]], rows: Ints) -> Matrix:
     margins = []
     for variable, basis in term.items():
         values, index = coded[variable]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,16 +10,18 @@ from scipy.interpolate import BSpline
 
 from mortdb.arrays import Floats
 
+Matrix: TypeAlias = "Floats | sparse.csr_array"
+
 
 @dataclass(frozen=True)
 class Basis:
     """`columns` has a row for each value, and may be sparse. The penalty is Σ roughness × θ²."""
 
-    columns: Callable[[Floats], Any]
+    columns: Callable[[Floats], Matrix]
     roughness: Floats
 
 
-def b_splines(values: Floats, knots: Floats, degree: int) -> Any:
+def b_splines(values: Floats, knots: Floats, degree: int) -> sparse.csr_array:
     """A sparse row for each value. `knots` include the two ends, which are repeated here."""
     return BSpline.design_matrix(values, np.pad(knots, degree, "edge"), degree, extrapolate=True)
 
@@ -75,7 +77,7 @@ def levels(values: Floats, *, skip: int = 0, random: bool = False) -> Basis:
     """A column for each distinct value after the first `skip`. An unseen value has no effect."""
     seen = np.unique(values)[skip:]
 
-    def columns(x: Floats) -> Any:
+    def columns(x: Floats) -> Matrix:
         rows = np.flatnonzero(np.isin(x, seen))
         ones = np.ones(len(rows)), (rows, np.searchsorted(seen, x[rows]))
         matrix = sparse.csr_array(ones, shape=(len(x), len(seen)))

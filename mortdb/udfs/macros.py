@@ -10,7 +10,7 @@ import inspect
 import json
 from collections.abc import Callable
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 from duckdb.func import FunctionNullHandling, PythonUDFType
@@ -19,6 +19,9 @@ from mortdb.errors import MortdbError
 from mortdb.frames import conform
 from mortdb.udfs.catalogue import FUNCTIONS, TableFunction
 from mortdb.warehouse.database import Database, literal, quoted
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _SQL_TYPES = {
     pl.String: "varchar",
@@ -70,7 +73,8 @@ def _macro(name: str, udf: str, function: TableFunction) -> str:
     """
 
 
-def _udf(function: TableFunction) -> Callable[..., Any]:
+def _udf(function: TableFunction) -> Callable[..., object]:
+    # Arrow arrays. DuckDB evaluates these annotations, so they cannot name a late import.
     def udf(*columns: Any) -> Any:
         *lists, options = columns
         given, results = json.loads(options[0].as_py()), [_frame(rows) for rows in lists]
@@ -83,13 +87,13 @@ def _udf(function: TableFunction) -> Callable[..., Any]:
     return udf
 
 
-def _frame(rows: Any) -> pl.DataFrame:
+def _frame(rows: "pa.ChunkedArray") -> pl.DataFrame:
     (items,) = lists = pl.Series(rows)
     return (lists.explode().clear() if items is None else items).struct.unnest().rename(str.lower)
 
 
 def _default(option: inspect.Parameter) -> str:
-    def as_sql(value: Any) -> str:
+    def as_sql(value: object) -> str:
         if isinstance(value, tuple):
             return f"[{', '.join(map(as_sql, value))}]"
         return literal(value) if isinstance(value, str) else json.dumps(value)
@@ -97,7 +101,7 @@ def _default(option: inspect.Parameter) -> str:
     return "" if option.default is option.empty else f" := {as_sql(option.default)}"
 
 
-def _typed(option: inspect.Parameter, value: Any) -> Any:
+def _typed(option: inspect.Parameter, value: object) -> object:
     from pydantic import ConfigDict, TypeAdapter, ValidationError
 
     try:

@@ -1,7 +1,6 @@
 """From station readings to each area's daily temperature, and reading those by name."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import polars as pl
 
@@ -66,15 +65,15 @@ def with_covariates(db: Database, days: pl.DataFrame, names: Sequence[str]) -> p
     return days
 
 
-def source(db: Database, names: Sequence[str]) -> dict[str, Any]:
+def source(db: Database, names: Sequence[str]) -> dict[str, object]:
     files = "file_id in (select file_id from staging.area_sources where area in ?)"
     return described(db, listing(names, 3), "temperatures", files, [list(names)])
 
 
-def climate_source(db: Database, names: Sequence[str]) -> dict[str, Any]:
+def climate_source(db: Database, names: Sequence[str]) -> dict[str, object]:
     return described(db, listing(names, 3), "climate", "name in ?", [list(names)])
 
 
-def covariate_sources(db: Database, names: Sequence[str]) -> list[dict[str, Any]]:
+def covariate_sources(db: Database, names: Sequence[str]) -> list[dict[str, object]]:
     files = "file_id in (select file_id from raw.covariates where name = ?)"
     return [described(db, name, "covariates", files, [name]) for name in names]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -193,7 +193,7 @@ def _stresses(
     shock: pl.DataFrame,
     portfolio: str,
     tables: dict[str, str],
-    risk: Any,
+    risk: Literal["annuity", "death"],
     interest: float,
     term: int | None,
 ) -> pl.DataFrame:

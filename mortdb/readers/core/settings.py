@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-from typing import Any
 
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
 
 
-def read_toml(source: Source) -> dict[str, Any]:
+def read_toml(source: Source) -> dict[str, object]:
     lines = Lines(source).whole()["text"].to_list()
     try:
         return tomllib.loads("\n".join(lines))

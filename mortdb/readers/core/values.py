@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import polars as pl
 
@@ -62,7 +61,7 @@ def department(text: str) -> str | None:
     return match[1].zfill(2) if match else None
 
 
-def decode(text: pl.Series, meaning: Callable[[str], Any], kind: type[pl.DataType]) -> pl.Series:
+def decode(text: pl.Series, meaning: Callable[[str], object], kind: type[pl.DataType]) -> pl.Series:
     """Apply `meaning` once to each distinct text."""
     distinct = text.drop_nulls().unique()
     meanings = pl.Series([meaning(value) for value in distinct], dtype=kind)

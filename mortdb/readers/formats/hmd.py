@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
@@ -70,7 +69,7 @@ def read_hmd(source: Source) -> Reading:
     return _long(reading, columns).explain(form=form)
 
 
-def _title(source: Source, lines: list[str]) -> dict[str, Any]:
+def _title(source: Source, lines: list[str]) -> dict[str, object]:
     for line in lines:
         stamp = _VINTAGE.search(line)
         if stamp and (title := _TITLE.match(line[: stamp.start()].strip('" '))):
@@ -151,7 +150,7 @@ def _check(source: Source, reading: Reading, keys: list[str], columns: tuple[str
     )
 
 
-def _layout(source: Source, rows: pl.DataFrame, details: dict[str, Any], keys: list[str]) -> str:
+def _layout(source: Source, rows: pl.DataFrame, details: dict[str, object], keys: list[str]) -> str:
     """Such as 'period 1x1' or 'triangles', from the rows themselves."""
     rows = rows.sort("t", "x")
     if "age" in keys and rows.height and rows["x"][-1] < rows["x"].max():

@@ -1,16 +1,14 @@
 """What looks wrong with a policy file as a whole, though no single row shows it."""
 
-from typing import Any
-
 import polars as pl
 
 _EXCEL_ROW_LIMITS = (65_536, 1_048_576)
 _HEAP_SHARE, _NEW_YEAR_SHARE, _FEWEST = 0.05, 0.02, 20
 
 
-def oddities(rows: pl.DataFrame, last_line: int) -> list[dict[str, Any]]:
+def oddities(rows: pl.DataFrame, last_line: int) -> list[dict[str, object]]:
     """Findings on `rows` (id, birth, entry, exit, is_death), before any is rejected."""
-    findings: list[dict[str, Any]] = []
+    findings: list[dict[str, object]] = []
     if last_line in _EXCEL_ROW_LIMITS:
         findings.append({"finding": "excel_limit", "count": last_line - 1})
     repeats = rows["id"].drop_nulls().unique_counts()

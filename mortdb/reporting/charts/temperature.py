@@ -51,7 +51,12 @@ def _is_alone(rows: pl.DataFrame) -> bool:
 
 
 def _band(
-    axes: Axes, x: Any, rows: pl.DataFrame, names: Sequence[str], colour: str, label: str
+    axes: Axes,
+    x: pl.Series | list[float],
+    rows: pl.DataFrame,
+    names: Sequence[str],
+    colour: str,
+    label: str,
 ) -> None:
     axes.fill_between(x, rows[names[1]], rows[names[2]], color=colour, alpha=0.15, linewidth=0)
     axes.plot(x, rows[names[0]], color=colour, label=label)
@@ -146,7 +151,7 @@ def _checks(charts: Charts, checks: pl.DataFrame, excess: pl.DataFrame | None) -
     def cut(name: str) -> pl.DataFrame:
         return checks.filter(cut=name).group_by("value").agg(pl.sum("deaths", *_FITS)).sort("value")
 
-    def series(axes: Axes, x: Any, rows: pl.DataFrame) -> None:
+    def series(axes: Axes, x: pl.Series | list[float], rows: pl.DataFrame) -> None:
         axes.plot(x, rows["deaths"], "o", color=INK, markersize=2.2, label="Actual")
         for name, (label, colour) in _FITS.items():
             axes.plot(x, rows[name], color=colour, linewidth=1.1, label=label)

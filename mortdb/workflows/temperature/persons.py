@@ -1,6 +1,7 @@
 """The models of `mortdb temperature` on deceased persons, by département."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TypedDict
 
 import polars as pl
 
@@ -11,6 +12,7 @@ from mortdb.climate.windows import best_window, checked_windows, doubts
 from mortdb.errors import MortdbError, listing
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
+from mortdb.stats.smoothness import Criterion
 from mortdb.warehouse import queries, temperatures
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.database import run as run_script
@@ -18,6 +20,15 @@ from mortdb.workflows.temperature.request import Request
 from mortdb.workflows.temperature.series import weighted
 
 _COMPLETE = 0.05
+
+
+class _Fitting(TypedDict):
+    """The options that every surface of a run shares."""
+
+    season: bool
+    criterion: Criterion
+    level: float
+    seed: int
 
 
 def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -33,7 +44,9 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
         queries.source(db, names["residents"], ["population"]),
     ]
     windows, years = checked_windows(asked.windows), _complete_years(db, run, asked)
-    fitting = asked.pick("season", "criterion", "level", "seed")
+    fitting = _Fitting(
+        season=asked.season, criterion=asked.criterion, level=asked.level, seed=asked.seed
+    )
 
     def cells(window: int) -> pl.DataFrame:
         announce(f"Counting deaths and exposure by degree, over {window} days")
@@ -61,7 +74,7 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
     with run.optional("out-of-sample comparison"):
         tested = min(10, chosen["year"].n_unique() // 3)
         run.tables["compare_surfaces"] = compare_surfaces(
-            chosen, test_years=tested, **asked.pick("season", "criterion")
+            chosen, test_years=tested, season=asked.season, criterion=asked.criterion
         )
     announce("Setting actual against expected")
     days = _expected_days(
@@ -82,7 +95,9 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
         lags = distributed_lags(
             by_area.with_columns(labels["population"].alias("population")),
             observed,
-            **asked.pick("lag", "level", "seed"),
+            lag=asked.lag,
+            level=asked.level,
+            seed=asked.seed,
         )
         run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
     country = temperatures.daily(db, ["FR"])
@@ -119,7 +134,7 @@ def _complete_years(db: Database, run: Run, asked: Request) -> list[int]:
     return kept["year"].to_list()
 
 
-def _searched(cells: pl.DataFrame, fitting: dict[str, Any]) -> pl.DataFrame:
+def _searched(cells: pl.DataFrame, fitting: _Fitting) -> pl.DataFrame:
     """One window's misfit and minimum, sexes together: on all the years, and on each half."""
     is_early = pl.col("year") <= cells["year"].unique().median()
     parts = {"all": cells}
@@ -141,8 +156,8 @@ def _expected_days(
     db: Database,
     cells: pl.DataFrame,
     rates: pl.DataFrame,
-    names: dict[str, Any],
-    fitting: dict[str, Any],
+    names: Mapping[str, object],
+    fitting: _Fitting,
 ) -> pl.DataFrame:
     plain = temperature_surface(cells, "smooth", **fitting).rates
     keys = ["sex", "age", "year"]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.stats.smoothness import Criterion
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,11 @@ class Request:
     season: bool
     weekday: bool
     covariates: list[str]
-    criterion: Any
+    criterion: Criterion
     lag: int
     period: tuple[date, date] | None
     level: float
     seed: int
-
-    def pick(self, *names: str) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in names}
 
     def within(self, rows: pl.DataFrame) -> pl.DataFrame:
         if self.sex == "U" and "sex" in rows and "U" not in rows["sex"]:

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import polars as pl
 
 from mortdb.climate.bias import correct_climate
-from mortdb.climate.factors import climate_factors
+from mortdb.climate.factors import Extrapolation, climate_factors
 from mortdb.climate.scenarios import climate_deaths, climate_life, climate_rates
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.progress import announce
@@ -29,7 +28,7 @@ class Outlook:
     people: str | None
     from_year: int | None
     reference_years: tuple[int, int] | None
-    extrapolation: Any
+    extrapolation: Extrapolation
 
 
 def add_scenarios(
@@ -43,10 +42,6 @@ def add_scenarios(
     people = _people(db, run, outlook.people, home)
     curve = run.tables["temperature_curve"].filter(_IS_MAIN)
     first = outlook.from_year or run.details["span"][1].year + 1
-    rule: dict[str, Any] = {
-        "reference_years": outlook.reference_years,
-        "extrapolation": outlook.extrapolation,
-    }
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for area in areas:
         announce(f"Running the scenarios of {area}")
@@ -54,9 +49,13 @@ def add_scenarios(
         paths = db.sql("from mart.climate_paths where area = ? order by all", [area])
         with run.optional("scenarios"):
             corrected = correct_climate(paths, observed)
-            factors = climate_factors(curve, corrected, observed, **rule).filter(
-                pl.col("year") >= first
-            )
+            factors = climate_factors(
+                curve,
+                corrected,
+                observed,
+                reference_years=outlook.reference_years,
+                extrapolation=outlook.extrapolation,
+            ).filter(pl.col("year") >= first)
             if factors.is_empty():
                 raise MortdbError(f"The paths of {area} end before {first}. Lower --from-year.")
             parts["climate_years"].append(_years(db, corrected, factors))
@@ -172,7 +171,7 @@ def _years(db: Database, corrected: pl.DataFrame, factors: pl.DataFrame) -> pl.D
     )
 
 
-def _outlook(tables: dict[str, pl.DataFrame], areas: list[str]) -> list[dict[str, Any]]:
+def _outlook(tables: dict[str, pl.DataFrame], areas: list[str]) -> list[dict[str, object]]:
     """Yearly means over stretches of twenty years, one of which ends with INSEE's projection."""
     keys, rows = ["area", "scenario", "model", "year"], tables["climate_years"]
     if "climate_life" in tables:

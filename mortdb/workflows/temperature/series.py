@@ -38,9 +38,16 @@ def fit_series(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl
     ]
     days = temperatures.with_covariates(db, temperatures.daily(db, names), asked.covariates)
     whole = (deaths, days) if len(names) == 1 else (_summed(deaths), weighted(days, deaths))
-    fitting = asked.pick("covariates", "level", "seed")
     response = temperature_response(
-        whole[0], whole[1], **asked.pick("windows", "season", "weekday", "criterion"), **fitting
+        whole[0],
+        whole[1],
+        windows=asked.windows,
+        season=asked.season,
+        weekday=asked.weekday,
+        covariates=asked.covariates,
+        criterion=asked.criterion,
+        level=asked.level,
+        seed=asked.seed,
     )
     run.add(
         "temperature",
@@ -55,7 +62,14 @@ def fit_series(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl
     )
     fitted = [response.days]
     with run.optional("distributed lags"):
-        lags = distributed_lags(deaths, days, lag=asked.lag, **fitting)
+        lags = distributed_lags(
+            deaths,
+            days,
+            lag=asked.lag,
+            covariates=asked.covariates,
+            level=asked.level,
+            seed=asked.seed,
+        )
         run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
         fitted.append(lags.days)
     both = pl.concat(fitted).with_columns(base=pl.col("expected") / pl.col("relative_risk"))
