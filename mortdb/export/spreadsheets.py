@@ -4,11 +4,14 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from mortdb.errors import MortdbError
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
 
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _DATES = {"en": ("%Y-%m-%d", "yyyy-mm-dd"), "fr": ("%d/%m/%Y", "dd/mm/yyyy")}
@@ -36,7 +39,7 @@ def _flattened(column: pl.Series) -> pl.Series:
 
 
 @contextmanager
-def workbook(file: Path, language: str) -> Iterator[Any]:
+def workbook(file: Path, language: str) -> Iterator["Workbook"]:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
@@ -53,25 +56,22 @@ def workbook(file: Path, language: str) -> Iterator[Any]:
 
 
 def add_sheet(
-    book: Any,
+    book: "Workbook",
     name: str,
     header: Sequence[str],
-    rows: Iterable[Iterable[Any]],
+    rows: Iterable[Iterable[object]],
     title: str | None = None,
     width: int = 16,
 ) -> None:
-    sheet, top, bold = (
-        book.add_worksheet(name[-31:]),
-        int(bool(title)),
-        book.add_format({"bold": True}),
-    )
-    sheet.freeze_panes(top + 1, 0)
+    sheet, bold = book.add_worksheet(name[-31:]), book.add_format({"bold": True})
+    headings = [[title], header] if title else [header]
+    sheet.freeze_panes(len(headings), 0)
     sheet.set_column(0, len(header), width)
-    for at, row in enumerate([*[[title]] * top, header]):
+    for at, row in enumerate(headings):
         for column, text in enumerate(row):
             sheet.write_string(at, column, text, bold)
     writers = {str: sheet.write_string, float: sheet.write_number, int: sheet.write_number}
-    for at, values in enumerate(rows, top + 1):
+    for at, values in enumerate(rows, len(headings)):
         for column, value in enumerate(values):
             # Plain `write` would take "=..." for a formula, and an address for a link.
             if value is not None:

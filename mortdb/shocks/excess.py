@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Result, Schema
+from mortdb.frames import By, Frame, Result, Rows, Schema
 from mortdb.shocks.days import Days, daily_series, in_years, years_of
 
 Baseline = Literal["mean", "trend"]
@@ -76,13 +76,13 @@ def excess_deaths(
         )
     year = first.item().year
     low, high = baseline_years or (year - _USUAL_YEARS[baseline], year - 1)
-    terms = 1 + (baseline == "trend")
+    terms = 2 if baseline == "trend" else 1
     if high - low < terms or (low <= last.item().year and high >= year):
         raise MortdbError(
             f"baseline_years must be {terms + 1} years or more, outside the period itself."
         )
 
-    def tables(series: Days) -> dict[str, Any]:
+    def tables(series: Days) -> dict[str, Rows]:
         # A weekly series can only answer for whole weeks.
         start = first - (first - series.first).astype(int) % series.step
         end = last + (series.first - last - 1).astype(int) % series.step
