@@ -9,7 +9,8 @@ select
     least(spells.exit_date, last_day + 1) as exit_date,
     spells.is_death and spells.exit_date <= coalesce(last_day, spells.exit_date) as is_death,
     amount,
-    cast(segments as json) as segments
+    cast(segments as json) as segments,
+    spells.entry_date as issue_date
 from staging.portfolios
 join staging.spells as spells using (load_id)
 where greatest(spells.entry_date, first_day) <= least(spells.exit_date, last_day + 1)
