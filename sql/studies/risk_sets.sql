@@ -8,6 +8,7 @@ with observed as (
         is_death and exit_date <= $last_day as is_death
     from mart.spells
     where population = $population and entry_date <= $last_day and exit_date >= $first_day
+        and ($segments is null or cast(segments as varchar) in cast($segments as varchar[]))
 ),
 
 events as (
