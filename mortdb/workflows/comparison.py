@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+TOLERANCE = 1e-6
 _ABSENT = "nothing"
 # These lists gain rows between releases, so a row is found by these keys and not by its place.
 _NAMED_BY = {"candidates": ("method",), "checks": ("test", "sex")}
@@ -34,7 +35,9 @@ def edits(reported: object, registered: object, path: str = "") -> Iterator[Diff
         yield Difference(path[1:], reported, registered)
 
 
-def departures(reported: object, today: object, path: str = "") -> Iterator[Difference]:
+def departures(
+    reported: object, today: object, path: str = "", tolerance: float = TOLERANCE
+) -> Iterator[Difference]:
     """The reported figures that today's are not, beyond the digits in which processors differ.
 
     What only today's report has is no departure.
@@ -46,13 +49,14 @@ def departures(reported: object, today: object, path: str = "") -> Iterator[Diff
                 rows = {_name(row, key): row for row in now}
                 for row in value:
                     name = _name(row, key)
-                    yield from departures(row, rows.get(name, _ABSENT), f"{path}.{key}[{name}]")
+                    place = f"{path}.{key}[{name}]"
+                    yield from departures(row, rows.get(name, _ABSENT), place, tolerance)
             else:
-                yield from departures(value, now, f"{path}.{key}")
+                yield from departures(value, now, f"{path}.{key}", tolerance)
     elif isinstance(reported, list) and isinstance(today, list) and len(reported) == len(today):
         for index, pair in enumerate(zip(reported, today, strict=True)):
-            yield from departures(*pair, f"{path}[{index}]")
-    elif not _is_close(reported, today):
+            yield from departures(*pair, f"{path}[{index}]", tolerance)
+    elif not _is_close(reported, today, tolerance):
         yield Difference(path[1:], reported, today)
 
 
@@ -60,7 +64,7 @@ def _name(row: dict[str, object], rows: str) -> str:
     return " ".join(str(row[key]) for key in _NAMED_BY[rows] if row[key] is not None)
 
 
-def _is_close(reported: object, today: object) -> bool:
+def _is_close(reported: object, today: object, tolerance: float) -> bool:
     if isinstance(reported, float) and isinstance(today, float):
-        return math.isclose(reported, today, rel_tol=1e-6, abs_tol=1e-9)
+        return math.isclose(reported, today, rel_tol=tolerance, abs_tol=tolerance / 1000)
     return reported == today

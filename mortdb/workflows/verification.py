@@ -3,12 +3,10 @@ warehouse has? And does today's code get the same figures from them?
 """
 
 import json
-from collections.abc import Iterable
 from copy import deepcopy
+from functools import partial
 from itertools import islice
 from pathlib import Path
-
-import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.experience.contents.certification import CertificationReport
@@ -22,10 +20,13 @@ from mortdb.warehouse.database import Database, as_json, second_connection
 from mortdb.warehouse.digests import digest
 from mortdb.warehouse.overlay import overlaid
 from mortdb.workflows import certification, monitoring
-from mortdb.workflows.comparison import Difference, departures, edits
+from mortdb.workflows.comparison import TOLERANCE, Difference, departures, edits
 from mortdb.workflows.remarks import Remark, Verification
 
 Report = CertificationReport | MonitoringReport
+# These methods search without derivatives, and stop at about the seventh digit. Where they stop
+# depends on the processor, and a p-value magnifies the difference.
+_SEARCHED, _SEARCHED_TOLERANCE = {"brass_squares", "brass_absolute"}, 1e-4
 
 
 def verify(db: Database, file: Path) -> Verification:
@@ -130,13 +131,10 @@ def _certification_departures(past: Database, report: CertificationReport) -> li
     for part in compared["sexes"]:
         part["candidates"] = [row for row in part["candidates"] if row["method"] == part["method"]]
     today = json.loads(as_json({**draft, "version": report["version"], "tables": report["tables"]}))
-    return [
-        *departures(compared, today),
-        *_first_other_rate("best_estimate", stored.best_estimate, built.best_estimate),
-        *_first_other_rate("prudent", stored.prudent, built.prudent),
-    ]
-
-
-def _first_other_rate(name: str, stored: pl.DataFrame, today: pl.DataFrame) -> Iterable[Difference]:
-    rows = today.sort("sex", "cohort", "age").to_dicts()
-    return islice(departures(stored.to_dicts(), rows, f".tables.{name}"), 1)
+    is_searched = any(part["method"] in _SEARCHED for part in report["sexes"])
+    compare = partial(departures, tolerance=_SEARCHED_TOLERANCE if is_searched else TOLERANCE)
+    found = list(compare(compared, today))
+    for name in ("best_estimate", "prudent"):
+        then, now = (getattr(t, name).sort("sex", "cohort", "age") for t in (stored, built))
+        found += islice(compare(then.to_dicts(), now.to_dicts(), f".tables.{name}"), 1)
+    return found
