@@ -1,59 +1,41 @@
-"""A portfolio's data, and its deaths against a table by segment and by amount."""
-
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Self
+"""A portfolio's deaths against a table, by segment, by amount and by duration."""
 
 import polars as pl
 
-from mortdb.experience.cells import CertifiedTables, against, totals, with_ratios
-from mortdb.experience.contents.rows import Amounts, Breakdowns, ByAmount, BySegment
+from mortdb.experience.cells import totals, with_ratios
+from mortdb.experience.classes import SEGMENT, segment_names
+from mortdb.experience.contents.rows import Amounts, Breakdowns, ByAmount, ByDuration, BySegment
 from mortdb.experience.credibility import buhlmann, limited_fluctuation, relative_error
 from mortdb.stats.poisson import ratio_interval
 
 _MOST_VALUES = 30
 
 
-@dataclass(frozen=True)
-class Portfolio:
-    """Triangles: in all; by `segment` and `value`; and by band of amounts (`up_to`), where
-    `claims`, `insured` and `squares` are deaths and exposure by amount, and exposure by its square.
-    """
-
-    triangles: pl.DataFrame
-    segments: pl.DataFrame = field(default_factory=pl.DataFrame)
-    amounts: pl.DataFrame = field(default_factory=pl.DataFrame)
-
-    def where(self, *conditions: pl.Expr) -> Self:
-        return self._map(lambda cells: cells.filter(*conditions))
-
-    def scaled(self, share: pl.Expr) -> Self:
-        """With only the share of the exposure whose deaths have been reported."""
-        return self._map(
-            lambda cells: cells.with_columns(pl.col("^(exposure|insured|squares)$") * share)
-        )
-
-    def _map(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Self:
-        return replace(
-            self, **{name: change(cells) for name, cells in vars(self).items() if cells.width}
-        )
-
-
-def breakdowns(portfolio: Portfolio, tables: CertifiedTables) -> Breakdowns:
-    figures: Breakdowns = {"by_segment": [], "by_amount": [], "amounts": None}
-    if portfolio.segments.height:
-        cells = against(portfolio.segments, tables)
-        for _, rows in cells.sort("segment").group_by("segment", maintain_order=True):
-            figures["by_segment"] += _segment(rows)
-    if portfolio.amounts.height:
-        cells = against(portfolio.amounts, tables)
-        if cells["expected"].sum():
-            figures["by_amount"] = with_ratios(totals(cells, "up_to"), ByAmount)
-            figures["amounts"] = _amounts(cells)
+def breakdowns(cells: pl.DataFrame, dispersion: float) -> Breakdowns:
+    """`cells` have been set against the tables."""
+    figures: Breakdowns = {"by_segment": [], "by_amount": [], "by_duration": [], "amounts": None}
+    for name in sorted(segment_names(cells)):
+        labelled = cells.with_columns(segment=pl.lit(name), value=SEGMENT + name)
+        figures["by_segment"] += _segment(labelled, dispersion)
+    insured = cells.drop_nulls("up_to")
+    if insured["expected"].sum():
+        figures["by_amount"] = with_ratios(totals(insured, "up_to"), ByAmount, dispersion)
+        figures["amounts"] = _amounts(insured, dispersion)
+    if cells["duration"].n_unique() > 1:
+        figures["by_duration"] = with_ratios(totals(cells, "duration"), ByDuration, dispersion)
     return figures
 
 
-def _segment(cells: pl.DataFrame) -> list[BySegment]:
+def amount_totals(cells: pl.DataFrame) -> tuple[float, float, float]:
+    """The amounts of the deaths: actual, expected, and their variance."""
+    rate = (pl.col("expected") / pl.col("exposure")).fill_nan(0)
+    expected, variance = (
+        (rate * pl.col(name)).sum().alias(name) for name in ("insured", "squares")
+    )
+    return cells.select(pl.sum("claims"), expected, variance).row(0)
+
+
+def _segment(cells: pl.DataFrame, dispersion: float) -> list[BySegment]:
     """The smallest values of a column that has very many are taken together, as …"""
     sizes = totals(cells, "value").sort("expected", descending=True, maintain_order=True)
     is_large = pl.col("value").is_in(sizes["value"].head(_MOST_VALUES).to_list(), nulls_equal=True)
@@ -61,24 +43,17 @@ def _segment(cells: pl.DataFrame) -> list[BySegment]:
     sums = totals(cells, "segment", "value").filter(pl.col("expected") > 0)
     if sums.is_empty():
         return []
-    weights, ratios = buhlmann(sums["actual"].to_numpy(), sums["expected"].to_numpy())
-    return with_ratios(sums.with_columns(credibility=weights, credible_ratio=ratios), BySegment)
+    weights, ratios = buhlmann(*(sums[n].to_numpy() / dispersion for n in ("actual", "expected")))
+    sums = sums.with_columns(credibility=weights, credible_ratio=ratios)
+    return with_ratios(sums, BySegment, dispersion)
 
 
-def _amounts(cells: pl.DataFrame) -> Amounts:
-    rate = pl.col("expected_rate")
-    sums = cells.select(
-        pl.sum("claims", "insured", "squares"),
-        expected=(rate * pl.col("insured")).sum(),
-        variance=(rate * pl.col("squares")).sum(),
-    ).row(0, named=True)
-    claims, expected, unit = sums["claims"], sums["expected"], sums["variance"] / sums["expected"]
+def _amounts(cells: pl.DataFrame, dispersion: float) -> Amounts:
+    claims, expected, variance = amount_totals(cells)
+    insured, squares = cells.select(pl.sum("insured", "squares")).row(0)
+    unit = dispersion * variance / expected
     lower, upper = ratio_interval(claims / unit, expected / unit)
-    error = (
-        relative_error(claims, sums["insured"], sums["squares"])
-        if 0 < claims < sums["insured"]
-        else None
-    )
+    error = relative_error(claims, insured, dispersion * squares) if 0 < claims < insured else None
     return {
         "actual": claims,
         "expected": expected,

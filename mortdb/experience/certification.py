@@ -1,14 +1,14 @@
-"""From a portfolio's triangles to a best-estimate table, a prudent one, and a conclusion."""
+"""A study's tables, the figures that describe them, and its conclusion."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
 
-from mortdb.errors import MortdbError
 from mortdb.experience import validation
+from mortdb.experience.breakdowns import breakdowns
+from mortdb.experience.building import Built, Sample, build, sample
 from mortdb.experience.cells import (
     AGE_BAND,
     CertifiedTables,
@@ -16,24 +16,18 @@ from mortdb.experience.cells import (
     against_reference,
     left_out,
     totals,
-    with_expected,
+    triangles,
     with_ratios,
 )
-from mortdb.experience.construction import construct
-from mortdb.experience.contents.certification import (
-    Assessment,
-    Check,
-    HistoryYear,
-    Margin,
-    SexFigures,
-)
-from mortdb.experience.contents.data import Finding
-from mortdb.experience.contents.rows import ByAge, ByBand, ByYear
-from mortdb.experience.graduation import gompertz_table
+from mortdb.experience.contents.certification import Assessment, HistoryYear, Margin, SexFigures
+from mortdb.experience.contents.rows import ByAge, ByBand, ByYear, TableError
+from mortdb.experience.evidence import Evidence
+from mortdb.experience.factor_figures import drift_figures, factor_figures
+from mortdb.experience.life_figures import life_figures
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import table_error
-from mortdb.experience.valuation import life_figures
-from mortdb.tables.conversion import scale_force
+from mortdb.experience.valuation import reserves
+from mortdb.tables.reserves import SEXES
 
 
 @dataclass(frozen=True)
@@ -42,119 +36,74 @@ class Assessed:
     tables: CertifiedTables
 
 
-@dataclass(frozen=True)
-class _AssessedSex:
-    figures: SexFigures
-    checks: list[Check]
-    tables: CertifiedTables
-
-
-def certify(
-    study: Study,
-    triangles: pl.DataFrame,
-    reference: pl.DataFrame | None,
-    findings: list[Finding],
-    methods: Collection[str] | None = None,
-) -> Assessed:
-    """`triangles` are all the portfolio's, and `findings` those of its data report.
-
-    Only `methods` are tried, if they are given.
-    """
-    scope = study.scope
-    in_ages = triangles.filter(pl.col("age").is_between(*scope.ages))
-    in_years = pl.col("year").is_between(*scope.years)
-    in_scope = in_ages.filter(in_years)
-    if reference is None:
-        _require_data(study, triangles, in_scope)
-        reference = gompertz_table(in_scope)
-    rated = with_expected(in_ages, reference, "reference").filter(pl.col("reference_rate") > 0)
-    cells = rated.filter(in_years)
-    _require_data(study, triangles, cells)
-    parts = [
-        _certify_sex(study, sex, rows, reference.filter(sex=sex), methods)
-        for (sex,), rows in cells.sort("sex").group_by("sex", maintain_order=True)
-        if rows["deaths"].sum() and rows["exposure"].sum()
+def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = None) -> Assessed:
+    """Only `methods` are tried, if they are given."""
+    data, dispersion = sample(study, evidence), evidence.dispersion
+    built = build(study, evidence, data, methods)
+    classes = against(built.cells, built.tables).filter(pl.col("sex").is_in(list(built.sexes)))
+    cells = triangles(classes)
+    sexes = [
+        _sex(study, sex, cells.filter(sex=sex), data, built, dispersion) for sex in built.sexes
     ]
-    sexes = [part.figures for part in parts]
-    present = set((cells if scope.reference else in_scope)["sex"])
-    checks = [
-        *validation.data_checks(study, cells, findings),
-        *(check for part in parts for check in part.checks),
-        *(
-            validation.verdict("volume", 0, "fail", sex)
-            for sex in sorted(present - {part["sex"] for part in sexes})
-        ),
-        *validation.men_against_women(sexes),
-    ]
-    yearly = totals(cells, "year")["actual"].to_list()
+    present = set((data.cells if study.scope.reference else data.in_scope)["sex"])
+    checks = validation.data_checks(study, data.cells, evidence)
+    for sex, part in built.sexes.items():
+        checks += validation.table_checks(study, sex, cells.filter(sex=sex), part, dispersion)
+    checks += [validation.verdict("volume", 0, "fail", s) for s in sorted(present - {*built.sexes})]
+    checks += validation.men_against_women(sexes)
     figures: Assessment = {
         "conclusion": validation.conclusion(checks),
         "checks": checks,
-        **against_reference(cells),
-        "error": table_error(yearly, study.prudence.yearly_shock),
-        "without_reference": left_out(in_scope, cells),
-        "history": with_ratios(totals(rated, "year"), HistoryYear, "reference"),
+        **against_reference(data.cells, dispersion),
+        "error": _error(study, data, built, dispersion),
+        "without_reference": left_out(data.in_scope, data.cells),
+        "history": with_ratios(totals(data.rated, "year"), HistoryYear, dispersion, "reference"),
         "sexes": sexes,
+        "factors": factor_figures(built.factors, classes),
+        "drift": drift_figures(built.factors),
+        "year_effects": built.years,
+        **breakdowns(classes, dispersion),
+        "reserves": reserves(study, evidence, built.lives, built.tables, built.factors.drift),
     }
-    tables = CertifiedTables(
-        pl.concat(part.tables.best_estimate for part in parts),
-        pl.concat(part.tables.prudent for part in parts),
-    )
-    return Assessed(figures, tables)
+    return Assessed(figures, built.tables)
 
 
-def _require_data(study: Study, triangles: pl.DataFrame, cells: pl.DataFrame) -> None:
-    scope = study.scope
-    if not cells["exposure"].sum():
-        ages, years = (f"{triangles[n].min()!s} to {triangles[n].max()!s}" for n in ("age", "year"))
-        raise MortdbError(
-            f"{scope.population!r} has no exposure at the study's ages and years for which the "
-            f"reference has a rate. Its ages are {ages} and its years {years}. "
-            "Check ages, years and reference."
-        )
-    if not cells["deaths"].sum():
-        raise MortdbError(
-            f"{scope.population!r} has no death at the study's ages and years, so no table can be "
-            "built. Widen them, or check how the statuses were read."
-        )
-
-
-def _certify_sex(
-    study: Study,
-    sex: str,
-    cells: pl.DataFrame,
-    reference: pl.DataFrame,
-    methods: Collection[str] | None,
-) -> _AssessedSex:
-    built = construct(study, cells, reference, methods)
-    margin = _margin(study, totals(cells, "year")["actual"].to_list())
-    prudent = built.rates.with_columns(qx=scale_force(pl.col("qx"), margin["factor"]))
-    tables = CertifiedTables(built.rates, prudent)
-    cells = against(cells, tables)
-    figures: SexFigures = {
+def _sex(
+    study: Study, sex: str, cells: pl.DataFrame, data: Sample, built: Built, dispersion: float
+) -> SexFigures:
+    tables = [t.rates.filter(sex=sex) for t in (built.tables.best_estimate, built.tables.prudent)]
+    return {
         "sex": sex,
         "reference_table": study.scope.reference_of(sex),
-        **against_reference(cells),
+        **against_reference(cells, dispersion),
         "expected": float(cells["expected"].sum()),
         "prudent": float(cells["prudent"].sum()),
-        **built.figures,
-        "margin": margin,
-        "by_age": with_ratios(totals(cells, "age"), ByAge),
-        "by_band": with_ratios(totals(cells, AGE_BAND), ByBand),
-        "by_year": with_ratios(totals(cells, "year"), ByYear),
-        "values": life_figures(study, reference, tables),
+        **built.sexes[sex].figures,
+        "margin": _margin(study, sex, cells, built),
+        "by_age": with_ratios(totals(cells, "age"), ByAge, dispersion),
+        "by_band": with_ratios(totals(cells, AGE_BAND), ByBand, dispersion),
+        "by_year": with_ratios(totals(cells, "year"), ByYear, dispersion),
+        "values": life_figures(study, data.reference.rates.filter(sex=sex), *tables),
     }
-    return _AssessedSex(figures, validation.table_checks(study, sex, cells, built.freedom), tables)
 
 
-def _margin(study: Study, yearly_deaths: list[float]) -> Margin:
-    settings, sign = study.prudence, study.scope.costly_side.sign
-    variances = table_error(yearly_deaths, settings.yearly_shock)
-    error = (variances["sampling_variance"] + variances["shock_variance"]) ** 0.5
-    factor = float(np.exp(sign * ndtri(settings.confidence) * error))
+def _margin(study: Study, sex: str, cells: pl.DataFrame, built: Built) -> Margin:
+    error, loadings = built.errors[sex], built.loadings[SEXES.index(sex)]
+    mean = np.average(loadings[cells["age"].to_numpy()], weights=cells["expected"].to_numpy())
     return {
-        "sampling_error": variances["sampling_variance"] ** 0.5,
-        "shock_error": variances["shock_variance"] ** 0.5,
-        "level_error": error,
-        "factor": factor if settings.margin is None else 1 + sign * settings.margin,
+        "sampling_error": error["sampling_variance"] ** 0.5,
+        "shock_error": error["shock_variance"] ** 0.5,
+        "level_error": (error["sampling_variance"] + error["shock_variance"]) ** 0.5,
+        "factor": float(mean),
+        "by_age": [
+            {"age": age, "factor": float(loadings[age])} for age in sorted(set(cells["age"]))
+        ],
     }
+
+
+def _error(study: Study, data: Sample, built: Built, dispersion: float) -> TableError:
+    yearly = totals(data.cells, "year")["actual"].to_list()
+    error = table_error(yearly, study.prudence.yearly_shock, dispersion)
+    if built.factors.has_drift and (drift := built.factors.drift):
+        error["sampling_variance"] += (drift.error * drift.reach) ** 2
+    return error

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -105,26 +106,28 @@ class ClassTable:
         sexes, ages = sex_numbers(points["sex"]), points["age"].to_numpy()
         parts = [pl.DataFrame(schema=dict(STORED))]
         for effect in self.effects:
-            for level, about in enumerate(_described(effect.factor)):
-                labels = {name: pl.lit(value) for name, value in about.items()}
+            for level, about in enumerate(described(effect.factor)):
+                texts = {"kind": effect.factor.kind, "name": effect.factor.name, **vars(about)}
+                labels = {name: pl.lit(value) for name, value in texts.items()}
                 values = effect.multipliers[sexes, level, ages]
                 rows = points.with_columns(**labels, multiplier=values)
                 parts.append(rows.select(pl.col(n).cast(kind) for n, kind in STORED.items()))
         return pl.concat(parts)
 
 
-def _described(factor: Factor) -> list[dict[str, object]]:
-    edges = [None, *factor.lows[1:], None] if factor.lows else [None] * (factor.size + 1)
-    return [
-        {
-            "kind": factor.kind,
-            "name": factor.name,
-            "value": factor.values[level] if factor.values else None,
-            "low": edges[level],
-            "high": edges[level + 1],
-        }
-        for level in range(factor.size)
-    ]
+@dataclass(frozen=True)
+class Level:
+    """A segment's `value`, or a range from `low` to under `high`, which is open where None."""
+
+    value: str | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+def described(factor: Factor) -> list[Level]:
+    if factor.lows:
+        return [Level(None, *ends) for ends in pairwise([None, *factor.lows[1:], None])]
+    return [Level(value) for value in factor.values] or [Level()]
 
 
 def stored_effects(factors: pl.DataFrame) -> list[Effect]:

@@ -10,6 +10,7 @@ from mortdb.experience.contents.data import Finding
 from mortdb.stats.poisson import tails
 
 _INCOMPLETE, _UNRECORDED, _CHANCE = 0.75, 0.25, 0.001
+_ROUNDS = 8
 
 
 def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
@@ -21,13 +22,11 @@ def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
 def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
     """Runs of years with under three quarters of the usual deaths, beyond chance.
 
-    Years are compared at equal ages and sexes. Starting from the three consecutive years with the
+    Years are compared at equal ages and sexes, and durations if the cells have them. Starting from the three consecutive years with the
     most deaths, each is set against the three nearest sound ones, so a slow trend raises no flag.
     """
-    band = ["sex", pl.col("age") // 5]
-    rate = (pl.sum("deaths").over(band) / pl.sum("exposure").over(band)).fill_nan(0)
     yearly = (
-        cells.with_columns(base=pl.when(pl.col("exposure") > 0).then(rate * pl.col("exposure")))
+        _usual_deaths(cells)
         .group_by("year")
         .agg(pl.sum("deaths", "base"))
         .filter(pl.col("base") > 0)
@@ -72,6 +71,32 @@ def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
                 }
             )
     return findings
+
+
+def _usual_deaths(cells: pl.DataFrame) -> pl.DataFrame:
+    """With `base`, the deaths of a usual year.
+
+    A young book's first years have few deaths because its lives were just selected. Durations are
+    compared within each year, so that a year without its deaths does not pass for selection.
+    """
+    band, base = ["sex", pl.col("age") // 5], pl.col("base")
+    has_durations = "duration" in cells and cells["duration"].n_unique() > 1
+
+    def fitted(*keys: str | pl.Expr) -> pl.Expr:
+        return (pl.sum("deaths").over(keys) / pl.sum("base").over(keys)).fill_nan(0)
+
+    if not has_durations:
+        rows = cells.with_columns(base="exposure")
+        return rows.with_columns(base=pl.when(base > 0).then(base * fitted(*band)))
+    rows = cells.group_by("sex", pl.col("age") // 5 * 5, "year", "duration").agg(
+        pl.sum("deaths"), base=pl.sum("exposure")
+    )
+    rows = rows.filter(base > 0).sort("sex", "age", "year", "duration").with_columns(usual=base)
+    for _ in range(_ROUNDS):
+        for keys in (band, ["duration"]):
+            rows = rows.with_columns(pl.col("base", "usual") * fitted(*keys))
+        rows = rows.with_columns(base * fitted("year"))
+    return rows.with_columns(base="usual")
 
 
 def short_years(findings: Iterable[Finding]) -> list[int]:

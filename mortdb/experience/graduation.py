@@ -1,6 +1,6 @@
 """Graduating a portfolio's own rates, without a reference."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
@@ -21,10 +21,11 @@ def _gompertz(ages: Floats, deaths: Floats, exposure: Floats) -> Floats:
     ).point
 
 
-def gompertz_table(cells: pl.DataFrame) -> pl.DataFrame:
-    """Each sex's own Gompertz law, as the yardstick of a study that has no reference."""
+def gompertz_table(cells: pl.DataFrame, lenders: Mapping[str, str]) -> pl.DataFrame:
+    """Each sex's Gompertz law, or its lender's, as the yardstick of a study without a reference."""
     parts, ages = [], np.arange(LAST_AGE + 1)
-    for (sex,), rows in cells.group_by("sex", maintain_order=True):
+    for sex in cells["sex"].unique().sort():
+        rows = cells.filter(sex=lenders.get(sex, sex))
         if rows["deaths"].sum() and rows["exposure"].sum():
             law = _gompertz(*(rows[name].to_numpy() for name in ("age", "deaths", "exposure")))
             with np.errstate(over="ignore"):  # A few deaths can make a wild slope.

@@ -1,9 +1,11 @@
 """A later year against a certified table."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from mortdb.errors import MortdbError
-from mortdb.experience.breakdowns import Portfolio, breakdowns
+from mortdb.experience.breakdowns import breakdowns
 from mortdb.experience.cells import (
     AGE_BAND,
     CertifiedTables,
@@ -22,20 +24,22 @@ from mortdb.experience.study import Study
 def monitor(
     study: Study,
     year: int,
-    portfolio: Portfolio,
+    every: pl.DataFrame,
     tables: CertifiedTables,
     error: TableError,
     national: pl.DataFrame | None = None,
+    reported: Mapping[int, float] | None = None,
 ) -> Comparison:
-    """`error` is the certification's, and `national` the country's deaths and exposure."""
-    scope, t = study.scope, pl.col("year")
-    book = portfolio.where(
-        pl.col("age").is_between(*scope.ages), t.is_between(scope.years[0], year)
-    )
-    book = book.scaled(pl.when(t == year).then(study.monitoring.reported).otherwise(1))
-    cells = against(book.triangles, tables)
+    """`every` cell of the portfolio; the certification's `error`; the country's deaths and
+    exposure; and the share of some years' deaths that is `reported`.
+    """
+    scope, t, dispersion = study.scope, pl.col("year"), error.get("dispersion", 1.0)
+    book = every.filter(pl.col("age").is_between(*scope.ages), t.is_between(scope.years[0], year))
+    share = t.replace_strict(reported or {0: 1.0}, default=1.0, return_dtype=pl.Float64)
+    book = book.with_columns(pl.col("exposure", "insured", "squares") * share)
+    cells = against(book, tables)
     if not cells.filter(year=year)["expected"].sum():
-        years = portfolio.triangles["year"]
+        years = every["year"]
         raise MortdbError(
             f"{scope.population!r} has no exposure in {year} at the certified ages; its data runs "
             f"from {years.min()!s} to {years.max()!s}. Load an extract that covers the year."
@@ -57,9 +61,9 @@ def monitor(
 
     def details(period: pl.Expr) -> Details:
         return {
-            "by_sex": with_ratios(totals(cells.filter(period), "sex"), BySex),
-            "by_band": with_ratios(totals(cells.filter(period), AGE_BAND), ByBand),
-            **breakdowns(book.where(period), tables),
+            "by_sex": with_ratios(totals(cells.filter(period), "sex"), BySex, dispersion),
+            "by_band": with_ratios(totals(cells.filter(period), AGE_BAND), ByBand, dispersion),
+            **breakdowns(cells.filter(period), dispersion),
         }
 
     return {
@@ -69,7 +73,7 @@ def monitor(
         "tests": tests,
         "detectable": detectable(study, yearly[-1], error),
         "national": country,
-        "without_table": left_out(book.triangles.filter(year=year), cells),
+        "without_table": left_out(book.filter(year=year), cells),
         **details(t == year),
         "since": details(t > scope.years[1]),
         "by_year": [_tested(study, row, error) for row in yearly],

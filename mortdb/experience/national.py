@@ -58,8 +58,8 @@ def national_levels(study: Study, cells: pl.DataFrame, national: pl.DataFrame) -
         )
         .filter(pl.col("expected") > _COVERED * pl.col("whole"), pl.col("deaths") > 0)
     )
-    built = yearly.filter(pl.col("year") <= study.scope.years[1])
-    every = cells.filter(pl.col("year") <= study.scope.years[1])
+    is_built = pl.col("year").is_in(study.scope.kept_years)
+    built, every = yearly.filter(is_built), cells.filter(is_built)
     if float(built["whole"].sum()) < _COVERED * float(every["expected"].sum()):
         raise MortdbError(
             f"{study.monitoring.national!r} lacks rates for some of the study's sexes, single ages "

@@ -74,6 +74,7 @@ def _centre(study: Study, years: list[Year], error: TableError) -> tuple[float, 
         variance += (year.expected * level.ratio) ** 2 * level.variance
     uncovered = sum(year.expected for year in years if not year.national)
     variance += uncovered**2 * error["shock_variance"]
+    variance += (error.get("dispersion", 1) - 1) * centre
     return centre, error["sampling_variance"] + variance / centre**2
 
 

@@ -37,11 +37,21 @@ def _no_number(value: object) -> object:
     return value
 
 
+def _as_texts(value: object) -> object:
+    """One value stands for a list of it, and a number for its digits."""
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if type(item) is int else item for item in values]
+
+
 Text = Annotated[str, Field(min_length=1)]
 Whole = Annotated[int, Field(strict=True, ge=0, le=2200)]
 Range = Annotated[tuple[Whole, Whole], AfterValidator(_in_order)]
 Share = Annotated[float, Field(strict=True, ge=0, lt=1)]
 Risk = Annotated[float, Field(strict=True, gt=0, lt=0.5)]
+Rate = Annotated[float, Field(strict=True, gt=-0.5, lt=0.5)]
+Pace = Annotated[float, Field(strict=True, gt=-0.1, lt=0.1)]
+Flag = Annotated[bool, Field(strict=True)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 
 BySex = Annotated[dict[Literal["F", "M", "U"], Text], BeforeValidator(_for_each_sex)]
 Graduation = Literal["makeham", "whittaker", "whittaker_2d"]
@@ -59,6 +69,14 @@ Positioning = Literal[
     "year_shift",
 ]
 
+# For the keys that have several forms, of which pydantic would explain each.
+_FORMS = {
+    "factors": '"auto", or a list such as ["amount", "duration", "product"]',
+    "improvement": "a yearly rate, such as 0.015 for 1.5%, or the name of a loaded scale",
+    "reported": 'a share, such as 0.9 for 90%, or "auto"',
+    "where": 'segments and their values, such as { product = "A" }',
+}
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -74,12 +92,28 @@ class Scope(Section):
     reference: BySex = {}
     certified_on: Annotated[date, BeforeValidator(_no_number)]
     language: Literal["en", "fr"] = "en"
+    exclude_years: tuple[Whole, ...] = ()
+    adjust_years: tuple[Whole, ...] = ()
+    where: dict[Text, Texts] = {}
 
     @model_validator(mode="after")
     def _certified_after_the_data(self) -> Self:
         if self.certified_on.year < self.years[1]:
             raise ValueError(f"certified_on is before the last year of data, {self.years[1]}")
+        first, last = self.years
+        for key in ("exclude_years", "adjust_years"):
+            if others := [year for year in getattr(self, key) if not first <= year <= last]:
+                raise ValueError(f"{key} has {others[0]}, which is not among the years. Remove it")
+        if both := set(self.exclude_years) & set(self.adjust_years):
+            raise ValueError(f"{min(both)} is both excluded and adjusted. Choose one")
+        if not self.kept_years:
+            raise ValueError("exclude_years leaves no year. Widen the years")
         return self
+
+    @property
+    def kept_years(self) -> list[int]:
+        years = range(self.years[0], self.years[1] + 1)
+        return [year for year in years if year not in self.exclude_years]
 
     @property
     def costly_side(self) -> CostlySide:
@@ -90,18 +124,26 @@ class Scope(Section):
 
 
 class Table(Section):
-    method: Literal["auto", Positioning, Graduation] = "auto"
-    credibility: Annotated[bool, Field(strict=True)] = False
+    method: Literal["auto", "given", Positioning, Graduation] = "auto"
+    credibility: Flag = False
     closure: Literal["auto", "kannisto", "coale_kisker", "denuit_goderniaux", "frozen"] = "auto"
     approved: BySex = {"F": "TGF05", "M": "TGH05", "U": "TGHF05"}
     term: Annotated[int, Field(strict=True, ge=1)] | None = None
-    interest: Annotated[float, Field(strict=True, gt=-0.5, lt=0.5)] = 0.0
+    interest: Rate = 0.0
+    yield_curve: tuple[Rate, ...] = ()
+    revaluation: Rate = 0.0
+    factors: Literal["auto"] | tuple[Text, ...] = ()
+    borrow: Flag = False
+    improvement: Pace | BySex | None = None
+    base_year: Whole | None = None
+    unisex: Annotated[float, Field(strict=True, ge=0, le=1)] | None = None
 
 
 class Prudence(Section):
     confidence: Annotated[float, Field(strict=True, ge=0.5, lt=1)] = 0.95
     margin: Share | None = None
     yearly_shock: Share = 0.043
+    trend: Annotated[Pace, Field(ge=0)] = 0.0
 
 
 class Validation(Section):
@@ -116,7 +158,7 @@ class Monitoring(Section):
     national: Text | None = None
     area: Text | None = None
     stresses: tuple[Text, ...] = ()
-    reported: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
+    reported: Annotated[float, Field(strict=True, gt=0, le=1)] | Literal["auto"] = 1.0
 
 
 class Branding(Section):
@@ -133,10 +175,17 @@ class Study(Section):
     report: Branding = Branding()
 
     @model_validator(mode="after")
-    def _has_its_reference(self) -> Self:
-        needs_one = self.table.credibility or self.table.method in get_args(Positioning)
-        if needs_one and not self.scope.reference:
+    def _is_consistent(self) -> Self:
+        table, is_given = self.table, self.table.method == "given"
+        needs_reference = table.credibility or is_given or table.method in get_args(Positioning)
+        if needs_reference and not self.scope.reference:
             raise ValueError("[table] method and credibility need a [study] reference. Name one")
+        if is_given and table.factors not in ("auto", ()):
+            raise ValueError("[table] a given table takes no factors. Remove them, or the method")
+        if is_given and table.improvement is not None and table.base_year is None:
+            raise ValueError("[table] base_year must say which year the given table is for")
+        if self.scope.adjust_years and not self.monitoring.national:
+            raise ValueError("[study] adjust_years needs the country as [monitoring] national")
         return self
 
     def sections(self) -> dict[str, dict[str, JsonValue]]:
@@ -193,6 +242,8 @@ def _explain(problem: ErrorDetails) -> str:
         return f"{place} is missing. Add it."
     if key in ("ages", "years") and problem["type"] != "value_error":
         return f"{place}: write the first and the last as whole numbers, such as [55, 95]."
+    if key in _FORMS:
+        return f"{place} is {problem['input']!r}: write {_FORMS[key]}."
     cause = problem["msg"].removeprefix("Value error, ").replace("Input", "it")
     share = " Write 0.05 for 5%." if problem["type"].startswith("less_than") else ""
     given = f" is {problem['input']!r}" if key else ""

@@ -5,9 +5,10 @@ import polars as pl
 
 from mortdb.experience.cells import AGE_BAND, totals
 from mortdb.experience.completeness import short_years
+from mortdb.experience.construction import Construction
 from mortdb.experience.contents.certification import Check, Conclusion, Outcome, SexFigures
-from mortdb.experience.contents.data import Finding
 from mortdb.experience.credibility import FULL_CREDIBILITY
+from mortdb.experience.evidence import Evidence
 from mortdb.experience.study import Study
 from mortdb.stats import goodness
 from mortdb.stats.poisson import deviance_residuals, tails
@@ -23,9 +24,9 @@ def conclusion(checks: list[Check]) -> Conclusion:
     return "reserved" if "reservation" in outcomes else "favourable"
 
 
-def data_checks(study: Study, cells: pl.DataFrame, findings: list[Finding]) -> list[Check]:
-    years = set(range(study.scope.years[0], study.scope.years[1] + 1))
-    short = sorted(years.intersection(short_years(findings)))
+def data_checks(study: Study, cells: pl.DataFrame, evidence: Evidence) -> list[Check]:
+    years, findings = set(study.scope.kept_years), evidence.findings
+    short = sorted(years.intersection(short_years(findings)) - set(evidence.reported))
     absent = sorted(years - set(cells["year"]))
     is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
     return [
@@ -35,10 +36,15 @@ def data_checks(study: Study, cells: pl.DataFrame, findings: list[Finding]) -> l
     ]
 
 
-def table_checks(study: Study, sex: str, cells: pl.DataFrame, parameters: float) -> list[Check]:
+def table_checks(
+    study: Study, sex: str, cells: pl.DataFrame, built: Construction, dispersion: float
+) -> list[Check]:
+    enough = volume(cells, study, is_borrowed=built.borrowed_variance is not None)
+    # In these units deaths vary as Poisson counts do.
+    cells = cells.with_columns(pl.col("deaths", "exposure", "expected", "prudent") / dispersion)
     checks = [
-        volume(cells, study),
-        *fit_by_age(cells, parameters, study),
+        enough,
+        *fit_by_age(cells, built.freedom, study),
         *shape(cells),
         *stability(cells, study),
         prudence(cells, study),
@@ -69,9 +75,9 @@ def _as_check(result: TestResult, outcome: Outcome, sex: str | None = None) -> C
     }
 
 
-def volume(cells: pl.DataFrame, study: Study) -> Check:
+def volume(cells: pl.DataFrame, study: Study, *, is_borrowed: bool) -> Check:
     deaths = float(cells["deaths"].sum())
-    if deaths < study.validation.minimum_deaths:
+    if deaths < study.validation.minimum_deaths and not is_borrowed:
         return verdict("volume", deaths, "fail")
     return verdict("volume", deaths, "pass" if deaths >= round(FULL_CREDIBILITY) else "reservation")
 

@@ -17,14 +17,25 @@ from mortdb.reporting.wording import Wording
 from mortdb.reporting.xtbml import write_xtbml
 
 # The files of a certification beside those named after its report.
-TABLE_FILES = ("best_estimate.csv", "prudent.csv", "best_estimate-[FMU].xml", "prudent-[FMU].xml")
+TABLE_FILES = (
+    "best_estimate.csv",
+    "prudent.csv",
+    "factors.csv",
+    "best_estimate-[FMU].xml",
+    "prudent-[FMU].xml",
+)
 
 
 def certification_document(report: CertificationReport, tables: CertifiedTables) -> Document:
     def write_tables(folder: Path) -> None:
         names = report["tables"]
-        _write_table(folder / "best_estimate", names["best_estimate"], tables.best_estimate, report)
-        _write_table(folder / "prudent", names["prudent"], tables.prudent, report)
+        _write_table(
+            folder / "best_estimate", names["best_estimate"], tables.best_estimate.rates, report
+        )
+        _write_table(folder / "prudent", names["prudent"], tables.prudent.rates, report)
+        if tables.best_estimate.effects:
+            title = pl.col("table").replace_strict(dict(names)) + _label(report)
+            _write_csv(folder / "factors.csv", tables.factors().with_columns(table=title), report)
 
     draw = partial(certification_charts, report)
     return Document("certification", report, draw, _sheets(tables), write_tables)
@@ -36,16 +47,25 @@ def monitoring_document(report: MonitoringReport, tables: CertifiedTables) -> Do
 
 
 def _sheets(tables: CertifiedTables) -> dict[str, pl.DataFrame]:
-    return {"best_estimate": tables.best_estimate, "prudent": tables.prudent}
+    return {"best_estimate": tables.best_estimate.rates, "prudent": tables.prudent.rates}
 
 
 def _write_table(stem: Path, name: str, rates: pl.DataFrame, report: Heading) -> None:
-    title = f"{name} (simulated)" if report["simulated"] else name
-    rows = rates.select(pl.lit(title).alias("table"), pl.all())
-    text = as_csv(rows, str(report["study"]["language"]))
-    stem.with_suffix(".csv").write_text(text, encoding="utf-8-sig", newline="\n")
+    title = name + _label(report)
+    _write_csv(
+        stem.with_suffix(".csv"), rates.select(pl.lit(title).alias("table"), pl.all()), report
+    )
     for (sex,), own in rates.group_by("sex"):
         write_xtbml(stem.with_name(f"{stem.name}-{sex}.xml"), title, own)
+
+
+def _label(report: Heading) -> str:
+    return " (simulated)" if report["simulated"] else ""
+
+
+def _write_csv(file: Path, rows: pl.DataFrame, report: Heading) -> None:
+    text = as_csv(rows, str(report["study"]["language"]))
+    file.write_text(text, encoding="utf-8-sig", newline="\n")
 
 
 def certification_summary(report: CertificationReport, is_new: bool) -> Iterator[str]:

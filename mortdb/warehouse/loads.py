@@ -1,6 +1,7 @@
 """What the warehouse recorded of a load."""
 
 import json
+from collections.abc import Sequence
 from typing import TypedDict
 
 from mortdb.experience.contents.data import DataReport, Extract, Fault, File, Finding, LoadReport
@@ -16,12 +17,12 @@ class Notes(TypedDict, total=False):
     continues: list[int]
 
 
-def describe(db: Database, load_id: int) -> LoadReport:
-    """A load's files and faults, with those of the loads that it continues."""
+def describe(db: Database, load_id: int, others: Sequence[int] = ()) -> LoadReport:
+    """A load's files and faults, with those of the loads that it continues, and of `others`."""
     options, simulated = db.sql(
         "select options, is_simulated from meta.loads where load_id = ?", [load_id]
     ).row(0)
-    loads = [[*notes(db, load_id).get("continues", []), load_id]]
+    loads = [[*others, *notes(db, load_id).get("continues", []), load_id]]
     files = db.sql(
         "select load_id, file, sha256, rows_read, rows_rejected, how from audit.files "
         "where load_id in ? order by file_id",

@@ -117,6 +117,16 @@ def tables_by_sex(db: Database, names: Mapping[Sex, str]) -> pl.DataFrame:
     return pl.concat(parts)
 
 
+def rows_by_sex(db: Database, view: str, names: Mapping[Sex, str]) -> pl.DataFrame:
+    """As `tables_by_sex`, for the select rates or the improvement scales of a view."""
+    parts = []
+    for sex, name in names.items() or [("U", "")]:
+        rows = db.sql(f"from {view} where table_name = ? order by all", [name])
+        own = rows if rows["sex"].n_unique() == 1 else rows.filter(sex=sex)
+        parts.append(own.with_columns(sex=pl.lit(sex)))
+    return pl.concat(parts)
+
+
 def any_simulated(db: Database, tables: Iterable[str]) -> bool:
     return bool(
         db.sql("from mart.tables where is_simulated and table_name in ?", [[*tables]]).height

@@ -33,7 +33,9 @@ def record_certification(
     The same settings, tables and results as the study's last version are that version.
     """
     name, both = study.scope.name, (tables.best_estimate, tables.prudent)
-    mark = fingerprint(draft, [rates["qx"].to_list() for rates in both])
+    mark = fingerprint(
+        draft, [table.rates.sort("sex", "cohort", "age")["qx"].to_list() for table in both]
+    )
     earlier = db.sql(
         "select fingerprint, coalesce(corrections, 0), report from meta.certifications "
         "where study = ? order by version",
@@ -43,9 +45,9 @@ def record_certification(
         return json.loads(earlier[-1][2]), False
     version = len(earlier) + 1
     names = TableNames(best_estimate=f"{name}_v{version}", prudent=f"{name}_v{version}_prudent")
-    about = (study.scope.contracts, draft["simulated"])
-    store_table(db, names["best_estimate"], tables.best_estimate, "best_estimate", *about)
-    store_table(db, names["prudent"], tables.prudent, "prudent", *about)
+    for kind, table in zip(names, both, strict=True):
+        about = (kind, study.scope.contracts, draft["simulated"], table.factors())
+        store_table(db, str(dict(names)[kind]), table.rates, *about)
     report: CertificationReport = {**draft, "version": version, "tables": names}
     insert_row(
         db,

@@ -36,7 +36,13 @@ def store_run(
 
 
 def store_table(
-    db: Database, name: str, rates: pl.DataFrame, kind: str, description: str, simulated: bool
+    db: Database,
+    name: str,
+    rates: pl.DataFrame,
+    kind: str,
+    description: str,
+    simulated: bool,
+    factors: pl.DataFrame | None = None,
 ) -> None:
     if db.sql("from mart.tables where table_name = ?", [name]).height:
         raise MortdbError(
@@ -52,4 +58,6 @@ def store_table(
         is_simulated=simulated,
     )
     insert(db, "raw.table_rates", rates.select("sex", "cohort", "age", "qx"), table_name=name)
+    if factors is not None:
+        insert(db, "raw.table_factors", factors, table_name=name)
     seal(db)

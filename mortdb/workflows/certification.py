@@ -5,21 +5,21 @@ from datetime import date
 
 import polars as pl
 
-from mortdb.experience.breakdowns import breakdowns
 from mortdb.experience.cells import CertifiedTables
 from mortdb.experience.certification import certify
-from mortdb.experience.contents.certification import CertificationDraft, CrudeRate
+from mortdb.experience.contents.certification import CertificationDraft, CrudeRate, Line
 from mortdb.experience.contents.rows import records
 from mortdb.experience.crude import crude_rates
+from mortdb.experience.life_figures import price_floor
 from mortdb.experience.study import Study
 from mortdb.experience.validity import LONGEST_YEARS, valid_until, years_after
-from mortdb.experience.valuation import price_floor, reserves
 from mortdb.progress import announce
 from mortdb.reporting.documents import Output
 from mortdb.reporting.studies import certification_document
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.register import record_certification
+from mortdb.workflows.evidence import Gathered, gather
 from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Certification
 from mortdb.workflows.studies import heading
@@ -33,7 +33,7 @@ def run_certification(db: Database, study: Study, output: Output | None) -> Cert
         report["study"]["language"] = study.scope.language
         tables = studies.certified_tables(db, report["tables"])
         write(certification_document(report, tables))
-    return Certification(report, tables.best_estimate, tables.prudent, is_new)
+    return Certification(report, tables, is_new)
 
 
 def contents(
@@ -41,33 +41,47 @@ def contents(
 ) -> tuple[CertificationDraft, CertifiedTables]:
     """Only `methods` are tried, if they are given."""
     scope = study.scope
-    data = studies.data_report(db, scope.population)
-    portfolio = studies.portfolio(db, scope.population)
-    reference = queries.tables_by_sex(db, scope.reference) if scope.reference else None
-    built = certify(study, portfolio.triangles, reference, data["findings"], methods)
-    book = portfolio.where(
-        pl.col("age").is_between(*scope.ages), pl.col("year").is_between(*scope.years)
-    )
-    last_day = min(date(scope.years[1], 12, 31), date.fromisoformat(data["last_day"]))
-    lives = studies.lives(db, scope.population, last_day)
-    crude = crude_rates(book.triangles, book.amounts, studies.risk_sets(db, study))
+    read = gather(db, study)
+    built = certify(study, read.evidence, methods)
     approved = study.table.approved if scope.risk == "annuity" else {}
     floor = None
     if approved:
-        floor = price_floor(study, built.tables.prudent, queries.tables_by_sex(db, approved))
-    names = [*scope.reference.values(), *approved.values()]
-    is_simulated = data["simulated"] or queries.any_simulated(db, scope.reference.values())
+        floor = price_floor(study, built.tables.prudent.rates, queries.tables_by_sex(db, approved))
+    used = {**read.used, "table": [*read.used["table"], *approved.values()]}
     draft: CertificationDraft = {
         "report": "certification",
-        **heading(study, is_simulated),
+        **heading(study, read.is_simulated),
         "valid_until": valid_until(scope.certified_on).isoformat(),
         "valid_until_if_monitored": years_after(scope.certified_on, LONGEST_YEARS).isoformat(),
         **built.figures,
-        **breakdowns(book, built.tables),
-        "crude_rates": records(crude, CrudeRate),
+        "crude_rates": _crude_rates(study, read),
         "price_floor": floor,
-        "reserves": reserves(study, lives, reference, built.tables),
-        "data": data,
-        "sources": studies.inputs(db, portfolio=[scope.population], table=names),
+        "late_deaths": read.late_deaths,
+        "blank_amounts": _blank_amounts(read)
+        if (built.figures["reserves"] or {}).get("blank_amounts")
+        else [],
+        "data": read.data,
+        "sources": studies.inputs(db, **used),
     }
     return draft, built.tables
+
+
+def _crude_rates(study: Study, read: Gathered) -> list[CrudeRate]:
+    scope = study.scope
+    cells = read.evidence.cells.filter(
+        pl.col("age").is_between(*scope.ages), pl.col("year").is_in(scope.kept_years)
+    )
+    firsts = [year for year in scope.kept_years if year - 1 not in scope.kept_years]
+    lasts = [year for year in scope.kept_years if year + 1 not in scope.kept_years]
+    events = pl.concat(
+        read.book.spells(
+            "risk_sets", first_day=date(max(first, 1), 1, 1), last_day=date(last, 12, 31)
+        )
+        for first, last in zip(firsts, lasts, strict=True)
+    )
+    events = events.group_by("sex", "age", "day").sum().sort("sex", "age", "day")
+    return records(crude_rates(cells, cells.drop_nulls("up_to"), events), CrudeRate)
+
+
+def _blank_amounts(read: Gathered) -> list[Line]:
+    return records(read.book.spells("blank_amounts", day=read.last_day), Line)

@@ -7,6 +7,7 @@ from mortdb.errors import MortdbError
 from mortdb.experience.completeness import short_years
 from mortdb.experience.contents.certification import CertificationReport
 from mortdb.experience.contents.monitoring import LateDeaths, MonitoringReport, TestedYear, Validity
+from mortdb.experience.evidence import combined, in_years
 from mortdb.experience.monitoring import monitor
 from mortdb.experience.signals import status
 from mortdb.experience.study import Study
@@ -15,6 +16,13 @@ from mortdb.reporting.documents import Output
 from mortdb.reporting.studies import monitoring_document
 from mortdb.warehouse import queries, register, studies
 from mortdb.warehouse.database import Database
+from mortdb.workflows.evidence import (
+    estimated_delays,
+    findings_for,
+    longest_duration,
+    population_kind,
+    shares_reported,
+)
 from mortdb.workflows.outlook import stresses, year_weather
 from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Monitoring
@@ -48,10 +56,14 @@ def contents(
     data, names = studies.data_report(db, scope.population), certified["tables"]
     tables = studies.certified_tables(db, names)
     national = queries.squares(db, country).filter(age_width=1) if country else None
-    portfolio = studies.portfolio(db, scope.population)
-    figures = monitor(study, year, portfolio, tables, certified["error"], national)
+    book = studies.book(db, study, data, longest_duration(tables.best_estimate))
+    cells, reported = book.cells(), _reported(study, book, year)
+    built = combined([row | {"reported": 1.0} for row in certified.get("year_effects", [])])
+    figures = monitor(
+        study, year, in_years(cells, built), tables, certified["error"], national, reported
+    )
     is_whole = data["first_day"] <= f"{year}-01-01" and data["last_day"] >= f"{year}-12-31"
-    is_short = year in short_years(data["findings"]) and study.monitoring.reported == 1
+    is_short = year in short_years(findings_for(study, data, cells)) and year not in reported
     doubts = {"part_year": not is_whole, "short_of_deaths": is_short}
     colour, reasons = status(figures["tests"], [name for name, is_on in doubts.items() if is_on])
     earlier = register.earlier_reports(db, certified, year, last_id)
@@ -59,7 +71,7 @@ def contents(
     weather = year_weather(db, study, year)
     sources = studies.inputs(
         db,
-        portfolio=[scope.population],
+        **{population_kind(book): [scope.population]},
         national=[country] if country else [],
         table=[names["best_estimate"], names["prudent"], *study.monitoring.stresses],
         area=[weather["area"] or ""] if weather else [],
@@ -82,12 +94,21 @@ def contents(
         "version": certified["version"],
         "tables": names,
         **figures,
+        "reported": reported.get(year, 1.0),
         "late_deaths": _late_deaths(study, certified, monitored, figures["by_year"]),
         "weather": weather,
-        "stresses": stresses(db, study, names["best_estimate"], year),
+        "stresses": stresses(book, study, names["best_estimate"], year),
         "data": data,
         "sources": {**sources, "monitoring_id": max(earlier, default=0)},
     }
+
+
+def _reported(study: Study, book: studies.Book, year: int) -> dict[int, float]:
+    """The share of the deaths that is known, in each year that lacks some."""
+    share = study.monitoring.reported
+    if share == "auto":
+        return shares_reported(estimated_delays(study, book), range(study.scope.years[0], year + 1))
+    return {year: share} if share < 1 else {}
 
 
 def _validity(

@@ -1,15 +1,19 @@
 """The part of a monitoring report that is not about deaths: the year's weather, and stresses."""
 
 from datetime import date
+from math import isnan
 
 import polars as pl
 
+from mortdb.errors import MortdbError, listing
+from mortdb.experience.classes import ClassTable
 from mortdb.experience.contents.monitoring import HeatWave, StressedValue, Weather, YearWeather
 from mortdb.experience.contents.rows import records
 from mortdb.experience.study import Study
-from mortdb.experience.valuation import InForce
-from mortdb.warehouse import queries, studies, temperatures
+from mortdb.experience.valuation import in_force
+from mortdb.warehouse import queries, temperatures
 from mortdb.warehouse.database import Database, run
+from mortdb.warehouse.studies import Book
 
 
 def year_weather(db: Database, study: Study, year: int) -> Weather | None:
@@ -32,16 +36,27 @@ def year_weather(db: Database, study: Study, year: int) -> Weather | None:
     }
 
 
-def stresses(db: Database, study: Study, certified: str, year: int) -> list[StressedValue]:
+def stresses(book: Book, study: Study, certified: str, year: int) -> list[StressedValue]:
     """The lives in force at the end of `year`, valued on the certified table and on each stress."""
     if not study.monitoring.stresses:
         return []
-    lives = studies.lives(db, study.scope.population, date(year, 12, 31))
-    lives = lives.filter(year + 1 - pl.col("cohort") >= study.scope.ages[0])
-    in_force = InForce(study, lives, year + 1)
     names = (certified, *study.monitoring.stresses)
-    values = {name: in_force.value(queries.table(db, name)) for name in names}
+    tables = {name: ClassTable(queries.table(book.db, name)) for name in names}
+    groups = book.lives(date(year, 12, 31))
+    if groups is None:
+        raise MortdbError(
+            f"Only the cells of {book.population!r} are stored, so no life can be valued. Remove "
+            "[monitoring] stresses."
+        )
+    lives = in_force(study, groups, year + 1, tables[certified], any_older=True)
+    values = {name: lives.value(table) for name, table in tables.items()}
+    if lacking := [name for name, value in values.items() if isnan(value)]:
+        raise MortdbError(
+            f"Table {listing(lacking)} lacks rates for some of the lives in force at the end of "
+            f"{year}. Remove it from [monitoring] stresses, or make it for their sexes and ages."
+        )
     return [
         {"table": name, "value": total, "change": total / values[certified] - 1}
         for name, total in values.items()
+        if values[certified]
     ]

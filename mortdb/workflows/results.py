@@ -6,6 +6,7 @@ from html import escape
 
 import polars as pl
 
+from mortdb.experience.cells import CertifiedTables
 from mortdb.experience.contents.certification import CertificationReport, Conclusion
 from mortdb.experience.contents.monitoring import MonitoringReport, Status
 from mortdb.reporting.studies import certification_summary, monitoring_summary
@@ -32,12 +33,26 @@ class Summarised:
 
 @dataclass(frozen=True, repr=False)
 class Certification(Summarised):
-    """`report` is what the JSON file holds. The two tables have sex, cohort, age and qx."""
+    """`report` is what the JSON file holds."""
 
     report: CertificationReport
-    best_estimate: pl.DataFrame
-    prudent: pl.DataFrame
+    _tables: CertifiedTables
     _is_new: bool
+
+    @property
+    def best_estimate(self) -> pl.DataFrame:
+        """The table for each sex: sex, cohort, age and qx."""
+        return self._tables.best_estimate.rates
+
+    @property
+    def prudent(self) -> pl.DataFrame:
+        """The same for the prudent table."""
+        return self._tables.prudent.rates
+
+    @property
+    def factors(self) -> pl.DataFrame:
+        """What each factor multiplies each table's force of mortality by, by sex, level and age."""
+        return self._tables.factors()
 
     @property
     def conclusion(self) -> Conclusion:

@@ -202,13 +202,20 @@ def _stresses(
     end = db.sql(
         "select max(exit_date) - 1 from mart.spells where population = ?", [portfolio]
     ).item()
-    lives = db.sql("from lives_in_force(?, ?)", [portfolio, end]).filter(
-        pl.col("sex").is_in(set(shock["sex"]))
+    lives = db.sql(
+        "select sex, birth_date, amount from mart.spells "
+        "where population = ? and exit_date > ? and sex in ? order by all",
+        [portfolio, end, sorted(set(shock["sex"]))],
     )
+    if lives["amount"].count() == 0:
+        lives = lives.with_columns(amount=1.0)
+    if blanks := lives["amount"].null_count():
+        run.details["skipped"].append(f"Stresses: {blanks:,} live(s) without an amount")
+    lives = lives.drop_nulls("amount")
     rates = queries.tables_by_sex(db, tables).filter(pl.col("sex").is_in(set(lives["sex"])))
     year = end.year + 1
     replays = replay_rates(rates, shock, year).filter(pl.col("stress") != "base")
-    run.details["stressed"] = {"year": year, "lives": lives["lives"].sum()}
+    run.details["stressed"] = {"year": year, "lives": lives.height}
     return value_stresses(
         lives,
         pl.concat([stress_rates(rates, year), replays]),

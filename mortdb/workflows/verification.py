@@ -135,6 +135,6 @@ def _certification_departures(past: Database, report: CertificationReport) -> li
     compare = partial(departures, tolerance=_SEARCHED_TOLERANCE if is_searched else TOLERANCE)
     found = list(compare(compared, today))
     for name in ("best_estimate", "prudent"):
-        then, now = (getattr(t, name).sort("sex", "cohort", "age") for t in (stored, built))
+        then, now = (getattr(t, name).rates.sort("sex", "cohort", "age") for t in (stored, built))
         found += islice(compare(then.to_dicts(), now.to_dicts(), f".tables.{name}"), 1)
     return found

@@ -15,10 +15,12 @@ from mortdb.experience.contents.rows import (
     Sources,
     TableError,
     TableNames,
+    YearEffect,
 )
 
 Conclusion = Literal["favourable", "reserved", "unfavourable"]
 Outcome = Literal["pass", "reservation", "fail", "untested", "shown"]
+FactorOutcome = Literal["kept", "dropped", "too_few", "set_by_death"]
 
 
 class Check(Figures):
@@ -54,11 +56,19 @@ class Method(Figures):
     closure: str
 
 
+class Loading(Figures):
+    age: int
+    factor: float
+
+
 class Margin(Figures):
+    """`factor` is the prudent force over the best estimate's, on average over the deaths."""
+
     sampling_error: float
     shock_error: float
     level_error: float
     factor: float
+    by_age: list[Loading]
 
 
 class LifeValues(Figures):
@@ -90,15 +100,6 @@ class SexFigures(AgainstReference, Method):
 
 class HistoryYear(AgainstReference):
     year: int
-
-
-class Assessment(AgainstReference):
-    conclusion: Conclusion
-    checks: list[Check]
-    error: TableError
-    without_reference: LeftOut
-    history: list[HistoryYear]
-    sexes: list[SexFigures]
 
 
 class CrudeRate(Figures):
@@ -133,17 +134,90 @@ class Stress(Figures):
     capital: float | None
 
 
+class TrendCost(Figures):
+    yearly: float
+    value: float
+    relative_change: float | None
+
+
 class Reserves(Figures):
+    """`blank_amounts`, `deferred`, `reversionary` and `reversions_left_out` count contracts."""
+
     year: int
     term: int | None
     by_amount: bool
     lives: int
     lives_left_out: int
+    amount: float | None
+    amount_left_out: float | None
+    blank_amounts: int
+    deferred: int
+    reversionary: int
+    reversions_left_out: int
     tables: list[Reserve]
+    unisex: list[Reserve]
     stresses: list[Stress]
+    trend: TrendCost
 
 
-class CertificationDraft(Heading, Assessment, Breakdowns):
+class FactorLevel(Figures):
+    """`multiplier` is the level's fitted effect, and `observed` the effect in its own deaths."""
+
+    value: str | None
+    low: float | None
+    high: float | None
+    exposure: float
+    actual: float
+    expected: float
+    observed: float
+    multiplier: float
+
+
+class FactorFigures(Figures):
+    factor: str
+    kind: str | None
+    outcome: FactorOutcome
+    gain: float | None
+    freedom: float | None
+    fading: float
+    levels: list[FactorLevel]
+
+
+class DriftFigures(Figures):
+    """Against the reference. `at_end` is the level when the study ends, less its mean level."""
+
+    yearly: float
+    error: float
+    at_end: float
+    kept: bool
+
+
+class LateDeaths(Figures):
+    method: str
+    year: int
+    reported: float
+    used: bool
+
+
+class Line(Figures):
+    file: str
+    line: int
+
+
+class Assessment(AgainstReference, Breakdowns):
+    conclusion: Conclusion
+    checks: list[Check]
+    error: TableError
+    without_reference: LeftOut
+    history: list[HistoryYear]
+    sexes: list[SexFigures]
+    factors: list[FactorFigures]
+    drift: DriftFigures | None
+    year_effects: list[YearEffect]
+    reserves: Reserves | None
+
+
+class CertificationDraft(Heading, Assessment):
     """The report, before the register gives it a version."""
 
     report: Literal["certification"]
@@ -151,7 +225,8 @@ class CertificationDraft(Heading, Assessment, Breakdowns):
     valid_until_if_monitored: str
     crude_rates: list[CrudeRate]
     price_floor: list[Price] | None
-    reserves: Reserves | None
+    late_deaths: LateDeaths | None
+    blank_amounts: list[Line]
     data: DataReport
     sources: Sources
 

@@ -147,6 +147,7 @@ class MonitoringReport(Heading, Validity, Comparison):
     whole_year: bool
     version: int
     tables: TableNames
+    reported: float
     late_deaths: list[LateDeaths]
     weather: Weather | None
     stresses: list[StressedValue]

@@ -96,6 +96,12 @@ class ByAmount(AgainstTables):
     up_to: float
 
 
+class ByDuration(AgainstTables):
+    """The last duration stands for the longer ones too."""
+
+    duration: int
+
+
 class Amounts(Figures):
     actual: float
     expected: float
@@ -109,6 +115,7 @@ class Amounts(Figures):
 class Breakdowns(Figures):
     by_segment: list[BySegment]
     by_amount: list[ByAmount]
+    by_duration: list[ByDuration]
     amounts: Amounts | None
 
 
@@ -118,7 +125,20 @@ class LeftOut(Figures):
 
 
 class TableError(Figures):
-    """The relative variance of a table's level, by cause."""
+    """The relative variance of a table's level, by cause.
+
+    `dispersion` is the variance of a count of deaths over its mean. Older reports lack it.
+    """
 
     sampling_variance: float
     shock_variance: float
+    dispersion: NotRequired[float]
+
+
+class YearEffect(Figures):
+    """What a year's expected deaths are multiplied by, for each cause."""
+
+    year: int
+    shock: float
+    reported: float
+    drift: float

@@ -1,0 +1,55 @@
+"""What a study is given: a portfolio's cells and lives, its reference, and what is known of both."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from mortdb.experience.classes import ClassTable
+from mortdb.experience.contents.data import Finding
+from mortdb.experience.contents.rows import YearEffect
+
+_ABSENT = {
+    "duration": pl.lit(None, pl.Int32),
+    **dict.fromkeys(["amount_band", "up_to"], pl.lit(None, pl.Float64)),
+    **dict.fromkeys(["claims", "insured", "squares"], pl.lit(0.0)),
+    "year_effect": pl.lit(1.0),
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`cells` are all the years and ages of the lives in scope, as `as_cells` gives them.
+
+    `lives` are the groups in force on the day `end`, in years; None if only cells are stored.
+    `shocks` and `reported` multiply the expected deaths of some years. `scale` is the improvement
+    scale that the study names, which a `reference` already has.
+    """
+
+    cells: pl.DataFrame
+    reference: ClassTable | None
+    end: float
+    findings: Sequence[Finding] = ()
+    lives: pl.DataFrame | None = None
+    shocks: Mapping[int, float] = field(default_factory=dict)
+    reported: Mapping[int, float] = field(default_factory=dict)
+    dispersion: float = 1.0
+    scale: pl.DataFrame | None = None
+
+
+def as_cells(rows: pl.DataFrame) -> pl.DataFrame:
+    """Triangles, with those of the columns of risk cells that they lack.
+
+    `up_to` is the top of an amount's quartile, and `year_effect` multiplies expected deaths.
+    """
+    return rows.with_columns(**{name: v for name, v in _ABSENT.items() if name not in rows})
+
+
+def in_years(cells: pl.DataFrame, factors: Mapping[int, float]) -> pl.DataFrame:
+    """With the expected deaths of each year multiplied by its factor, if it has one."""
+    each = pl.col("year").replace_strict(factors, default=1.0, return_dtype=pl.Float64)
+    return cells.with_columns(pl.col("year_effect") * each) if factors else cells
+
+
+def combined(effects: Sequence[YearEffect]) -> dict[int, float]:
+    return {row["year"]: row["shock"] * row["reported"] * row["drift"] for row in effects}

@@ -1,0 +1,90 @@
+"""What the tables mean in years of life, and in prices."""
+
+from math import ceil
+
+import polars as pl
+
+from mortdb.experience.contents.certification import (
+    LifeValues,
+    Price,
+    ValuesAtAge,
+)
+from mortdb.experience.contents.rows import records
+from mortdb.experience.study import Study
+from mortdb.shocks.stresses import from_year
+from mortdb.tables.values import annuities_in_arrears, life_values
+
+_AGE, _COHORT = pl.col("age"), pl.col("cohort")
+
+
+def life_figures(
+    study: Study, reference: pl.DataFrame, best_rates: pl.DataFrame, prudent_rates: pl.DataFrame
+) -> list[ValuesAtAge]:
+    """One sex's values at round ages, reached in the year of certification."""
+    usual = _at_round_ages(study, reference.filter(study.scope.ages[0] <= _AGE))
+    best, prudent = _at_round_ages(study, best_rates), _at_round_ages(study, prudent_rates)
+    return [
+        {
+            "age": age,
+            "reference": usual.get(age),
+            "expected": best.get(age),
+            "prudent": prudent.get(age),
+        }
+        for age in sorted({*usual, *best, *prudent})
+    ]
+
+
+def _at_round_ages(study: Study, rates: pl.DataFrame) -> dict[int, LifeValues]:
+    (first, last), year = study.scope.ages, study.scope.certified_on.year
+    ages = list(range(5 * ceil(first / 5), last + 1, 10)) or [first]
+    wanted = rates.filter(_COHORT.is_null() | _COHORT.is_in([year - age for age in ages]))
+    if wanted.is_empty():
+        return {}
+    values = life_values(wanted, interest=study.table.interest).fill_nan(None)
+    period = _period_life(rates, year)
+    return {
+        row["age"]: {
+            "life_expectancy": row["life_expectancy"],
+            "median_age": row["median_age"],
+            "entropy": row["entropy"],
+            "period_life_expectancy": period.get(row["age"]),
+            "annuity": row["annuity_in_arrears"],
+        }
+        for row in values.filter(_AGE.is_in(ages), _is_in(year)).to_dicts()
+    }
+
+
+def _is_in(year: int) -> pl.Expr:
+    return (_COHORT + _AGE).eq(year).fill_null(True)
+
+
+def _period_life(rates: pl.DataFrame, year: int) -> dict[int, float]:
+    """At the rates of one year, if they run without a gap to where under 1% are left alive."""
+    rows = rates.filter(_is_in(year)).select("age", "qx").sort("age")
+    if rows.is_empty() or (rows["age"].diff() > 1).any() or (1 - rows["qx"]).product() > 0.01:
+        return {}
+    values = life_values(rows, until_age=rows["age"][-1] + 1)
+    return dict(values.select("age", "life_expectancy").rows())
+
+
+def price_floor(study: Study, prudent: pl.DataFrame, approved: pl.DataFrame) -> list[Price]:
+    """The price of an annuity on each table, at every sex and age of the study that both have."""
+    year, keys = study.scope.certified_on.year, ["sex", "age"]
+
+    def prices(rates: pl.DataFrame, name: str) -> pl.DataFrame:
+        rates = from_year(rates, year) if rates.height else rates
+        found = [
+            (
+                sex,
+                rows["age"][0],
+                annuities_in_arrears(rows["qx"].to_numpy(), study.table.interest)[0],
+            )
+            for (sex, cohort), rows in rates.group_by("sex", "cohort")
+            if rows["age"][0] + cohort == year and rows["age"][0] <= study.scope.ages[1]
+        ]
+        return pl.DataFrame(
+            found, {"sex": pl.String, "age": pl.Int32, name: pl.Float64}, orient="row"
+        )
+
+    both = prices(prudent, "own").join(prices(approved, "approved"), on=keys).sort(keys)
+    return records(both.with_columns(is_below=pl.col("own") < pl.col("approved")), Price)
