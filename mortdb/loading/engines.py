@@ -130,6 +130,6 @@ def _session(spark: "SparkSession | str") -> Iterator["SparkSession"]:
     try:
         yield session
     finally:
-        session.conf.set(setting, before)
+        session.conf.set(setting, before or "true")
         if is_ours:
             session.stop()
