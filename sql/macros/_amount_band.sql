@@ -1,12 +1,14 @@
 -- The lower end of an amount's band: 1, 1.6, 2.5, 4 or 6.3 times a power of ten. The bands are the
 -- same for every portfolio and year. NULL for an amount that is blank or zero.
+--
+-- Each edge is set a hair low, as 0.63 / 0.1 is just under 6.3. There is no `case`, in which the
+-- logarithm would be taken again for each edge. Only whole numbers are multiplied and divided, so
+-- that a band is the number that one would type.
 create or replace macro _amount_band(amount) as
-case when amount > 0 then
-    pow(10, floor(log10(amount) + 1e-12)) * case
-        when amount * 10 >= 63 * pow(10, floor(log10(amount) + 1e-12)) then 63
-        when amount * 10 >= 40 * pow(10, floor(log10(amount) + 1e-12)) then 40
-        when amount * 10 >= 25 * pow(10, floor(log10(amount) + 1e-12)) then 25
-        when amount * 10 >= 16 * pow(10, floor(log10(amount) + 1e-12)) then 16
-        else 10
-    end / 10
-end
+greatest(_decade(amount), 1) * (
+    10
+    + 6 * cast(amount / _decade(amount) > 1.599999999999999 as integer)
+    + 9 * cast(amount / _decade(amount) > 2.499999999999999 as integer)
+    + 15 * cast(amount / _decade(amount) > 3.999999999999998 as integer)
+    + 23 * cast(amount / _decade(amount) > 6.299999999999997 as integer)
+) / round(10 / least(_decade(amount), 1))
