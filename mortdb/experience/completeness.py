@@ -22,8 +22,9 @@ def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
 def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
     """Runs of years with under three quarters of the usual deaths, beyond chance.
 
-    Years are compared at equal ages and sexes, and durations if the cells have them. Starting from the three consecutive years with the
-    most deaths, each is set against the three nearest sound ones, so a slow trend raises no flag.
+    Years are compared at equal ages and sexes, and durations if the cells have them. Starting from
+    the three consecutive years with the most deaths, each is set against the three nearest sound
+    ones, so a slow trend raises no flag.
     """
     yearly = (
         _usual_deaths(cells)
@@ -79,7 +80,7 @@ def _usual_deaths(cells: pl.DataFrame) -> pl.DataFrame:
     A young book's first years have few deaths because its lives were just selected. Durations are
     compared within each year, so that a year without its deaths does not pass for selection.
     """
-    band, base = ["sex", pl.col("age") // 5], pl.col("base")
+    band, base = (pl.col("sex"), pl.col("age") // 5), pl.col("base")
     has_durations = "duration" in cells and cells["duration"].n_unique() > 1
 
     def fitted(*keys: str | pl.Expr) -> pl.Expr:
@@ -93,7 +94,7 @@ def _usual_deaths(cells: pl.DataFrame) -> pl.DataFrame:
     )
     rows = rows.filter(base > 0).sort("sex", "age", "year", "duration").with_columns(usual=base)
     for _ in range(_ROUNDS):
-        for keys in (band, ["duration"]):
+        for keys in (band, (pl.col("duration"),)):
             rows = rows.with_columns(pl.col("base", "usual") * fitted(*keys))
         rows = rows.with_columns(base * fitted("year"))
     return rows.with_columns(base="usual")

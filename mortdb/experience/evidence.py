@@ -1,4 +1,4 @@
-"""What a study is given: a portfolio's cells and lives, its reference, and what is known of both."""
+"""What a study is given: a portfolio's cells and lives, its reference, and their faults."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

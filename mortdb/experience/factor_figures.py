@@ -28,7 +28,7 @@ def _figures(trial: Trial, effect: Effect | None, cells: pl.DataFrame) -> Factor
 
 
 def _levels(effect: Effect, cells: pl.DataFrame) -> list[FactorLevel]:
-    """Each level's effect, and its deaths over those expected without it, at the ages that it has."""
+    """Each level's effect, and its deaths over those expected without it."""
     without = pl.col("expected") / cell_multipliers([effect], cells)
     rows = cells.with_columns(level=effect.factor.levels(cells), reference=without)
     sums = {row["level"]: row for row in totals(rows, "level").to_dicts() if row["reference"]}

@@ -160,4 +160,5 @@ def _fitted(model: Regression, cells: pl.DataFrame) -> Floats:
 def _drift(model: Regression, cells: pl.DataFrame, end: float) -> Drift | None:
     years = cells.with_columns(fitted=_fitted(model, cells)).group_by("year")
     sums = years.agg(pl.sum("deaths", "fitted")).filter(pl.col("fitted") > 0).sort("year")
-    return drift(*(sums[name].to_numpy() for name in ("year", "deaths", "fitted")), end=end)
+    year, deaths, fitted = (column.to_numpy() for column in sums)
+    return drift(year, deaths, fitted, end)

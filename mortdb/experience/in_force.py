@@ -55,7 +55,7 @@ class InForce:
         return float(book.values(table, book.probabilities(table)).sum())
 
     def values(self, table: ClassTable, q: Floats, spouse_q: Floats | None = None) -> Floats:
-        """Each group's, if its lives have the `q`, and their spouses the `spouse_q` or the table's."""
+        """Each group's, if its lives have the `q`. Spouses have the table's, or `spouse_q`."""
         reverting = None
         if self.has_spouses:
             alive = survival(self.spouse_probabilities(table) if spouse_q is None else spouse_q)
@@ -112,7 +112,7 @@ class InForce:
             shape = (len(SEXES), factor.size + 1, AGES)
             places = np.ravel_multi_index(np.broadcast_arrays(sexes, levels, ages), shape)
             sums = np.bincount(places.ravel(), money.ravel(), np.prod(shape)).reshape(shape)
-            smoothed = sums @ kernel
+            smoothed: Floats = sums @ kernel
             smoothed[:, -1] += 1e-300  # A sex with no life in force has no level.
             found.append(smoothed / smoothed.sum(axis=1, keepdims=True))
         return found

@@ -55,7 +55,7 @@ def _level(book: InForce, table: ClassTable, target: float) -> float:
 
 
 def with_unisex(table: ClassTable, men: float) -> ClassTable:
-    """Add the sex U: the lives of a generation, of whom the share `men` are men at its first age."""
+    """Add the sex U: a generation of whom the share `men` are men at its first age."""
     rates = table.rates
     if set(rates["sex"]) != {"F", "M"}:
         raise MortdbError(

@@ -45,7 +45,7 @@ class Component:
     def terms(self, sexes: Floats) -> dict[str, Term]:
         by_level = Basis(lambda level: self.columns[level], self.roughness)
         by_age = {"age": given(self._left()[:, None])} if self.fading else {}
-        terms = {f"effect {self.key}": {self.key: by_level, **by_age}}
+        terms: dict[str, Term] = {f"effect {self.key}": {self.key: by_level, **by_age}}
         if self.slope is not None and len(sexes) > 1:
             by_sex = {self.key: given(self.slope[:, None]), "sex": levels(sexes, random=True)}
             terms[f"by sex {self.key}"] = by_sex | by_age
@@ -74,11 +74,12 @@ class Regression:
 
     @cached_property
     def age_terms(self) -> dict[str, Term]:
-        ages, by_sex = self.cells["age"].unique().to_numpy(), levels(self.sexes)
-        if len(ages) < 4:
-            return {"level": {"sex": by_sex}}
-        dense = Basis(lambda sex: by_sex.columns(sex).toarray(), by_sex.roughness)
-        return {"level": {"sex": dense}, "shape": {"age": p_spline(ages, _AGE_KNOTS), "sex": dense}}
+        ages = self.cells["age"].unique().to_numpy()
+        by_sex = given(np.eye(len(SEXES))[:, self.sexes])
+        terms: dict[str, Term] = {"level": {"sex": by_sex}}
+        if len(ages) >= 4:
+            terms["shape"] = {"age": p_spline(ages, _AGE_KNOTS), "sex": by_sex}
+        return terms
 
     @cached_property
     def terms(self) -> dict[str, Term]:

@@ -39,7 +39,7 @@ def in_force(
         pl.col("age") >= first, pl.lit(any_older) | (pl.col("age") <= last)
     )
     plain = lives.by([])
-    is_rated = np.isfinite(plain.probabilities(ClassTable(table.rates))).all(axis=1)
+    is_rated = np.isfinite(plain.probabilities(ClassTable(table.rates)).sum(axis=1))
     rated = plain.groups.filter(pl.Series(is_rated))
     return InForce(lives.groups.join(rated, ["sex", "cohort", "age"], "semi"), lives.basis, day)
 
@@ -91,7 +91,7 @@ def _amount_left_out(every: pl.DataFrame, valued: pl.DataFrame) -> float:
 def _reversions_left_out(lives: InForce, table: ClassTable) -> int:
     if not lives.has_spouses:
         return 0
-    lacks_rates = np.isnan(lives.spouse_probabilities(ClassTable(table.rates))).any(axis=1)
+    lacks_rates = np.isnan(lives.spouse_probabilities(ClassTable(table.rates)).sum(axis=1))
     return _contracts(lives.groups.filter(pl.Series(lacks_rates)), pl.col("reversion") > 0)
 
 

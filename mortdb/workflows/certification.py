@@ -7,7 +7,7 @@ import polars as pl
 
 from mortdb.experience.cells import CertifiedTables
 from mortdb.experience.certification import certify
-from mortdb.experience.contents.certification import CertificationDraft, CrudeRate, Line
+from mortdb.experience.contents.certification import CertificationDraft, CrudeRate, Line, Reserves
 from mortdb.experience.contents.rows import records
 from mortdb.experience.crude import crude_rates
 from mortdb.experience.life_figures import price_floor
@@ -57,9 +57,7 @@ def contents(
         "crude_rates": _crude_rates(study, read),
         "price_floor": floor,
         "late_deaths": read.late_deaths,
-        "blank_amounts": _blank_amounts(read)
-        if (built.figures["reserves"] or {}).get("blank_amounts")
-        else [],
+        "blank_amounts": _blank_amounts(read, built.figures["reserves"]),
         "data": read.data,
         "sources": studies.inputs(db, **used),
     }
@@ -83,5 +81,7 @@ def _crude_rates(study: Study, read: Gathered) -> list[CrudeRate]:
     return records(crude_rates(cells, cells.drop_nulls("up_to"), events), CrudeRate)
 
 
-def _blank_amounts(read: Gathered) -> list[Line]:
+def _blank_amounts(read: Gathered, reserves: Reserves | None) -> list[Line]:
+    if reserves is None or not reserves["blank_amounts"]:
+        return []
     return records(read.book.spells("blank_amounts", day=read.last_day), Line)

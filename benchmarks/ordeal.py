@@ -1,0 +1,140 @@
+"""How far mortdb's reserves are from the true ones, on simulated portfolios.
+
+python benchmarks/ordeal.py [--seeds 100] [--keep FILE] [CASE ...]
+"""
+
+import argparse
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+from cases import CASES, Case, Settings, country, true_scale
+from lives import Lives, reserve
+
+import mortdb
+
+from common import show
+
+INTEREST = 0.02
+RECOMMENDED = {"table": {"factors": "auto", "borrow": True}}
+
+
+def study(case: Case, *changes: Settings) -> Settings:
+    sections: Settings = {
+        "study": {
+            "name": "ordeal",
+            "population": "book",
+            "contracts": case.title,
+            "risk": case.risk,
+            "ages": case.ages,
+            "years": case.years,
+            "reference": case.tables,
+            "certified_on": f"{case.end}-06-30",
+        },
+        "table": {"interest": INTEREST, "term": case.term},
+    }
+    for change in (case.plain, *changes):
+        for name, keys in change.items():
+            sections[name] = sections.get(name, {}) | keys
+    return sections
+
+
+@cache
+def _prepared() -> TemporaryDirectory:
+    folder = TemporaryDirectory()
+    with mortdb.connect(Path(folder.name, "prepared.duckdb")) as db:
+        db.load("counts", country(range(2000, 2026)), population="country", simulated=True)
+        scales = pl.concat(map(true_scale, "FM"))
+        db.load("table", scales, name="scale", kind="improvement", simulated=True)
+    return folder
+
+
+@contextmanager
+def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterator[mortdb.Warehouse]:
+    """With the portfolio `book`, the simulated `country`, and the true improvement `scale`."""
+    with TemporaryDirectory() as folder:
+        file = shutil.copy(Path(_prepared().name, "prepared.duckdb"), folder)
+        with mortdb.connect(file) as db:
+            window = {"start": f"{case.years[0]}-01-01", "end": f"{(end or case.end) - 1}-12-31"}
+            db.load(
+                "portfolio", rows, population="book", segment="product", simulated=True, **window
+            )
+            yield db
+
+
+def true_reserve(case: Case, lives: Lives) -> float:
+    """Of the lives at the study's ages that the file shows in force."""
+    age = case.end - lives.birth
+    is_valued = (lives.exit >= case.end) & (case.ages[0] <= age) & (age < case.ages[1] + 1)
+    values = reserve(lives[is_valued], case.force(), case.end, case.risk, INTEREST, case.term)
+    return float(values.sum())
+
+
+def outcome(report: dict, truth: float) -> dict[str, object]:
+    values = {row["table"]: row["value"] for row in report["reserves"]["tables"]}
+    return {
+        "deaths": report["actual"],
+        "best": values["expected"] / truth - 1,
+        "prudent": values["prudent"] / truth - 1,
+        "margin": values["prudent"] / values["expected"] - 1,
+        "factors": [row["factor"] for row in report["factors"] if row["outcome"] == "kept"],
+        "conclusion": report["conclusion"],
+    }
+
+
+def trial(name: str, seed: int) -> dict[str, object]:
+    case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
+    lives = case.simulate(rng)
+    with warehouse(case, case.file(lives, rng)) as db:
+        report = db.certify(study(case, RECOMMENDED, case.advised)).report
+    return outcome(report, true_reserve(case, lives))
+
+
+def run(work: Callable[[str, int], dict], names: list[str], description: str) -> pl.DataFrame:
+    """Each case's trials, on one process for each core. Those in the file --keep are not redone."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("cases", nargs="*", default=names)
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--keep", type=Path, default=os.devnull)
+    options = parser.parse_args()
+    os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    wanted = [(name, seed) for seed in range(options.seeds) for name in options.cases]
+    with options.keep.open("a+") as kept:
+        kept.seek(0)
+        rows = {(row["case"], row["seed"]): row for row in map(json.loads, kept)}
+        left = [key for key in wanted if key not in rows]
+        with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+            results = pool.map(work, [name for name, _ in left], [seed for _, seed in left])
+            for (name, seed), found in zip(left, results, strict=True):
+                rows[name, seed] = {"case": name, "seed": seed, **found}
+                print(json.dumps(rows[name, seed]), file=kept, flush=True)
+    return pl.DataFrame([rows[key] for key in wanted], infer_schema_length=None)
+
+
+if __name__ == "__main__":
+    trials = run(trial, list(CASES), __doc__)
+    show(
+        ["Case", "Deaths", "Mean error", "Its spread", "Covered", "Margin", "No factor"],
+        (
+            [
+                f"{name}. {CASES[name].title}",
+                f"{rows['deaths'].mean():,.0f}",
+                f"{rows['best'].mean():+.1%}",
+                f"{rows['best'].std():.1%}",
+                f"{(rows['prudent'] >= 0).mean():.0%}",
+                f"{rows['margin'].mean():.1%}",
+                f"{(rows['factors'].list.len() == 0).mean():.0%}",
+            ]
+            for (name,), rows in trials.group_by("case", maintain_order=True)
+        ),
+    )
