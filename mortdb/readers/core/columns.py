@@ -29,18 +29,23 @@ class Layout:
     chosen: Mapping[str, str] = field(default_factory=dict)
     remedy: str = "Name the column with --column {role}=HEADER."
     repeated: frozenset[str] = frozenset()  # Roles whose header recurs; the first one is meant.
+    optional: frozenset[str] = frozenset()  # Roles that are left unused rather than stop a load.
 
     def score(self, header: Sequence[str]) -> int:
         """How many roles a row would fill, were it the header."""
-        return sum(bool(found) for found in self._candidates(header).values())
+        candidates = self.candidates(header)
+        return sum(bool(found) for role, found in candidates.items() if role not in self.optional)
 
     def is_met(self, header: Sequence[str]) -> bool:
-        candidates = self._candidates(header)
+        candidates = self.candidates(header)
         return any(candidates.values()) and all(candidates[role] for role in self.required)
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """Each role's position in the header."""
-        candidates = self._candidates(header)
+        unused = self.rivals(header)
+        candidates = {
+            role: at for role, at in self.candidates(header).items() if role not in unused
+        }
         names = [name.strip() for name in header if name.strip()]
         for role, found in candidates.items():
             if not found and role in self.chosen:
@@ -56,7 +61,16 @@ class Layout:
             raise MortdbError(no_column(listing(missing), header, remedy))
         return {role: found[0] for role, found in candidates.items() if found}
 
-    def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
+    def rivals(self, header: Sequence[str]) -> dict[str, list[str]]:
+        """The headers of each optional role that several columns could play."""
+        return {
+            role: [header[index].strip() for index in found]
+            for role, found in self.candidates(header).items()
+            if len(found) > 1 and role in self.optional
+        }
+
+    def candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """The positions of the columns that could play each role."""
         keys = [plain(name) for name in header]
         named = {
             role: [i for i, text in enumerate(header) if text.strip() == name]
@@ -71,7 +85,9 @@ class Layout:
             or [
                 i
                 for i, key in enumerate(keys)
-                if key.rstrip("0123456789") in spellings and i not in taken
+                if key.rstrip("0123456789") in spellings
+                and i not in taken
+                and role not in self.optional
             ]
             for role, spellings in self.spellings.items()
         }

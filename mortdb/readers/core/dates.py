@@ -33,6 +33,7 @@ class Dates:
     columns: dict[str, pl.Series]
     how: str
     has_short_years: bool
+    day_first: bool | None
 
 
 def dates(source: Source, rows: pl.DataFrame, columns: Sequence[str]) -> Dates:
@@ -42,8 +43,7 @@ def dates(source: Source, rows: pl.DataFrame, columns: Sequence[str]) -> Dates:
     """
     texts = rows.select("line", *(present(name) for name in columns))
     distinct = {name: texts[name].drop_nulls().unique(maintain_order=True) for name in columns}
-    tidy = ungrouped(pl.first().str.normalize("NFKC").str.replace(_TIME, "").str.strip_prefix("'"))
-    bare = {name: values.to_frame().select(tidy).to_series() for name, values in distinct.items()}
+    bare = {name: _bare(values) for name, values in distinct.items()}
 
     def refuse(message: str, text: str) -> Exception:
         found = texts.filter(pl.any_horizontal(pl.col(*columns).str.contains(text, literal=True)))
@@ -63,7 +63,41 @@ def dates(source: Source, rows: pl.DataFrame, columns: Sequence[str]) -> Dates:
         )
     order = {True: "day/month/year", False: "month/day/year", None: source.date_format}[day_first]
     how = ", ".join(dict.fromkeys(filter(None, [order, *kinds.values()]))) or "year, month and day"
-    return Dates(parsed, how, "%y" in (source.date_format or ""))
+    return Dates(parsed, how, "%y" in (source.date_format or ""), day_first)
+
+
+def lenient_dates(source: Source, text: pl.Series, day_first: bool | None) -> pl.Series:
+    """A column that must not stop a load: what `dates` would refuse is NULL.
+
+    `day_first` is what the file's other dates show, if they do.
+    """
+    distinct = text.drop_nulls().unique()
+    bare = _bare(distinct)
+    texts = bare.to_list()
+    shown = {True: ["31/12/2000"], False: ["12/31/2000"], None: []}[day_first]
+    year_last = {one: match for one in texts if (match := _YEAR_LAST.fullmatch(one))}
+    doubtful: set[str] = set()
+    if not source.date_format:
+        doubtful = {one for one, match in year_last.items() if len(match[3]) == 2}
+        try:
+            day_first = _day_first([*shown, *(year_last.keys() - doubtful)])
+        except _Ambiguous:
+            doubtful = set(year_last)
+    try:
+        kind = _number_kind(texts)
+    except _Ambiguous:
+        kind = None
+
+    def parse(one: str) -> date | None:
+        return None if one in doubtful else _parse(one, source.date_format, day_first, kind)
+
+    days = decode(bare, parse, pl.Date)
+    return text.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
+
+
+def _bare(texts: pl.Series) -> pl.Series:
+    tidy = ungrouped(pl.first().str.normalize("NFKC").str.replace(_TIME, "").str.strip_prefix("'"))
+    return texts.to_frame().select(tidy).to_series()
 
 
 def from_decimal_year(value: float) -> date:

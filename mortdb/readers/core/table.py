@@ -149,11 +149,12 @@ def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) 
     headers = {role: header.names[at].strip(_BLANKS) for role, at in places.items()}
     fields, width = pl.col("fields").list, len(header.names)
     columns = {role: _trimmed(fields.get(at, null_on_oob=True)) for role, at in places.items()}
-    is_empty = pl.all_horizontal(pl.col(*places).is_null())
-    is_header = pl.all_horizontal(pl.col(role).eq_missing(name) for role, name in headers.items())
+    main = [role for role in places if role not in layout.optional] or list(places)
+    is_empty = pl.all_horizontal(pl.col(main).is_null())
+    is_header = pl.all_horizontal(pl.col(role).eq_missing(headers[role]) for role in main)
     rows = block.select(
         "line",
-        is_short=fields.len() <= max(places.values()),
+        is_short=fields.len() <= max(places[role] for role in main),
         is_long=_trimmed(fields.slice(width).list.join("")).is_not_null()
         if (block["fields"].list.len() > width).any()
         else False,
