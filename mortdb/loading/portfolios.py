@@ -8,6 +8,7 @@ from functools import partial
 from mortdb.errors import MortdbError
 from mortdb.experience.completeness import missing_deaths
 from mortdb.experience.contents.data import Finding
+from mortdb.loading.amounts import amounts_set_aside
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
 from mortdb.readers.portfolio.policies import Settings, read_portfolio
@@ -63,9 +64,12 @@ def _continue(
             "order of time."
         )
     if settings.start:
-        run(db, "loading/clip_newcomers", **ids, first_day=settings.start)
+        updated = {"updated": run(db, "loading/updated_rows", **ids)}
+        run(db, "loading/clip_newcomers", updated, load_id=load_id, first_day=settings.start)
     is_cut = new_end > old_end
-    run(db, "loading/continue_extract", **ids, earlier_end=old_end, is_cut=is_cut)
+    # After the clipping, since an earlier extract may have been clipped to the same day.
+    updated = {"updated": run(db, "loading/updated_rows", **ids)}
+    run(db, "loading/continue_extract", updated, **ids, earlier_end=old_end, is_cut=is_cut)
     dropped = db.sql(
         "select count(*) from raw.policies join meta.files as files using (file_id) "
         "where policies.load_id = $load_id and files.load_id <> $load_id and exit_date = $day",
@@ -84,6 +88,11 @@ def _continue(
     )
 
 
+def _two_heads(db: Database, load_id: int) -> list[Finding]:
+    count = run(db, "loading/two_heads", load_id=load_id).item()
+    return [{"finding": "two_heads", "count": count}] if count else []
+
+
 def _finish(
     db: Database, load_id: int, population: str | None, settings: Settings
 ) -> dict[str, object]:
@@ -93,6 +102,8 @@ def _finish(
     window = {"first_day": settings.start, "last_day": settings.end}
     announce("Settling repeated ids")
     run(db, "loading/repeated_spells", load_id=load_id)
+    run(db, "loading/issue_dates", load_id=load_id)
+    run(db, "loading/merged_spells", load_id=load_id)
     run(db, "loading/spell_faults", load_id=load_id)
     announce("Counting deaths and exposure")
     cells = run(db, "loading/spell_triangles", load_id=load_id, **window)
@@ -115,9 +126,13 @@ def _finish(
         "select name, details from meta.files where load_id in ? order by file_id",
         [[*continues, load_id]],
     )
+    # Without --end every spell has ended by the last exit, so those in force are taken on its eve.
+    in_force_on = settings.end or last_day - timedelta(1)
     findings = [
         *missing_deaths(cells, bool(profile["deaths"])),
         *merged,
+        *amounts_set_aside(db, load_id, continues, in_force_on),
+        *_two_heads(db, load_id),
         *(f | {"file": name} for name, text in files.rows() for f in json.loads(text)["findings"]),
         *({"finding": name, "count": profile[name]} for name in _OUTSIDE if profile[name]),
     ]

@@ -11,7 +11,7 @@ select
     )
 from staging.repeated_spells
 join raw.policies as policies using (load_id, file_id, line)
-where load_id = $load_id
+where load_id = $load_id and reason <> 'no_fault'
 except
 -- The rows of a continued extract have most of theirs already.
 select * from raw.faults

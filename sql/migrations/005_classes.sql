@@ -30,3 +30,32 @@ create table raw.table_factors (
     age integer not null,
     multiplier double not null
 );
+
+-- issue_date is set where --add moved a row's entry forward, and is the entry that the file gave.
+alter table raw.policies add column contract_id varchar;
+alter table raw.policies add column issue_date date;
+alter table raw.policies add column first_payment_date date;
+alter table raw.policies add column reversion double;
+alter table raw.policies add column spouse_birth_date date;
+alter table raw.policies add column spouse_sex varchar;
+
+-- `head` is 1 or 2 where two lives share a contract's number. A row `is_merged` if its life has
+-- several contracts: its is_death then says that it was in force at the life's death.
+alter table staging.repeated_spells add column head integer;
+alter table staging.repeated_spells add column is_merged boolean;
+alter table staging.repeated_spells add column issue_date date;
+
+-- The spells of the lives that have several contracts. The line is that of the largest in force.
+create table staging.merged_spells (
+    load_id integer not null,
+    file_id integer not null,
+    line bigint not null,
+    id varchar not null,
+    entry_date date not null,
+    exit_date date,
+    is_death boolean not null,
+    amount double,
+    issue_date date not null
+);
+
+alter table raw.counts add column segments varchar;

@@ -1,16 +1,12 @@
--- One row for each spell of each extract, with copies dropped and overlaps trimmed.
+-- One row for each spell of each life of each extract. No two spells of a life overlap.
 select
-    load_id,
-    file_id,
-    line,
-    policies.id,
-    policies.sex,
-    policies.birth_date,
-    coalesce(repeated.entry_date, policies.entry_date) as entry_date,
-    coalesce(repeated.exit_date, policies.exit_date) as exit_date,
-    coalesce(repeated.is_death, policies.is_death) as is_death,
-    policies.amount,
-    policies.segments
-from raw.policies as policies
-left join staging.repeated_spells as repeated using (load_id, file_id, line)
-where repeated.action is distinct from 'rejected'
+    load_id, file_id, line, id, sex, birth_date, entry_date, exit_date, is_death, amount, segments,
+    issue_date
+from staging.contracts
+where not is_merged
+
+union all by name
+
+select merged.*, policies.sex, policies.birth_date, policies.segments
+from staging.merged_spells as merged
+join raw.policies as policies using (load_id, file_id, line)

@@ -19,6 +19,9 @@ class Finding(Figures):
     usual: NotRequired[float]
     share: NotRequired[float]
     surplus: NotRequired[int]
+    amount: NotRequired[float]
+    role: NotRequired[str]
+    columns: NotRequired[str]
 
 
 class File(Figures):

@@ -6,19 +6,25 @@ from datetime import date
 
 import polars as pl
 
-from mortdb.errors import MortdbError, require_choice
-from mortdb.readers.core.columns import Layout, words
+from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.readers.core.columns import words
 from mortdb.readers.core.parts import CODE, DATE, NUMBER, PART_ROWS, in_parts
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_blocks
 from mortdb.readers.core.values import numbers, present, sexes
 from mortdb.readers.formats.counts import with_sex
+from mortdb.readers.portfolio.ids import CONTRACT_IDS, IDS, PolicyLayout, ids_are_contracts
 from mortdb.readers.portfolio.oddities import oddities
-from mortdb.readers.portfolio.spells import DATES, SPANS, with_dates
+from mortdb.readers.portfolio.spells import DATES, LONGEST_LIFE, OPTIONAL_DATES, SPANS, with_dates
 from mortdb.readers.portfolio.statuses import FLAG_HEADERS, deaths
-
-LONGEST_LIFE = 125
+from mortdb.readers.portfolio.terms import (
+    TERMS,
+    check_terms,
+    kept_terms,
+    settle_reversions,
+    with_terms,
+)
 
 
 def _date_words(english: str, french: str) -> frozenset[str]:
@@ -31,13 +37,8 @@ def _date_words(english: str, french: str) -> frozenset[str]:
 
 
 ROLES = {
-    "id": words(
-        """id identifier identifiant policy policy_id policy_no policy_number pol_num police
-        no_police n_police num_police numero_police numero_de_police n_de_police id_police contract
-        contract_id contrat id_contrat n_contrat no_contrat num_contrat numero_contrat n_de_contrat
-        numero_de_contrat id_assure n_assure num_assure numero_assure numero_d_assure matricule
-        member_id life_id person_id insured_id numero"""
-    ),
+    "id": IDS,
+    "contract_id": CONTRACT_IDS,
     "sex": words("sex sexe gender genre"),
     "birth_date": _date_words("birth", "naissance naiss nais")
     | words("dob dobth ddn born ne_le nee_le"),
@@ -61,7 +62,9 @@ ROLES = {
         """amount montant capital capital_assure sum_assured sum_insured face_amount benefit rente
         rente_annuelle montant_rente montant_de_la_rente annuity annuity_amount"""
     ),
+    **TERMS,
 }
+_OPTIONAL = ("contract_id", *TERMS)
 
 
 @dataclass(frozen=True)
@@ -82,34 +85,45 @@ class Settings:
 
 
 def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
-    """id, sex, the three dates (no exit while in force), is_death, amount and segments.
+    """id, sex, the three dates (no exit while in force), is_death, amount and segments; and
+    the contract_id and an annuity's terms, if the file has them.
 
     Only one part of the file is held as text at a time. Its faults are given at once, and the rows
     at the end, when the file as a whole has been checked.
     """
     segments = {f"segment {header}": header for header in settings.segments}
-    blocks = read_blocks(source, Layout(_roles(settings), [], {**settings.columns, **segments}))
-    seen, kept, how = [], [], None
-    for part in in_parts(blocks, _FORMS):
+    optional = frozenset(_OPTIONAL).difference(settings.columns)
+    layout = PolicyLayout(_roles(settings), [], {**settings.columns, **segments}, optional=optional)
+    seen, kept, amounts, how = [], [], [], None
+    for part in in_parts(read_blocks(source, layout), _FORMS):
+        headers = part.details["headers"]
+        is_by_contract = ids_are_contracts(headers, settings.columns)
         typed, content = _typed_part(source, part, settings)
+        amounts.append(_amounts(typed.rows, headers))
+        typed = _without_contradictions(typed)
         if (how := how or typed.how).get("dates") != typed.how.get("dates"):
             raise source.error(
                 "From about here the dates are written in another way. Use one way throughout.",
                 typed.rows["line"][0],
             )
-        seen.append(
-            typed.rows.select(
-                pl.when(_ID.is_not_null()).then(_ID.hash()), _BIRTH, _ENTRY, _EXIT, _DEATH
-            )
-        )
-        checked = _check(typed, content, has_ids="id" in part.details["headers"])
+        key = _key(headers, is_by_contract)
+        seen.append(typed.rows.select(key.alias("id"), _BIRTH, _ENTRY, _EXIT, _DEATH))
+        checked = check_terms(_check(typed, content, has_ids="id" in headers), content)
         kept.append(_compact(checked.rows, content, segments))
         yield replace(checked, rows=pl.DataFrame())
-    details = part.details | {"findings": oddities(pl.concat(seen), part.details["last_line"])}
+    findings = oddities(pl.concat(seen), part.details["last_line"]) + [
+        {"finding": "rival_columns", "role": role, "columns": listing(names)}
+        for role, names in layout.rivals(part.header).items()
+    ]
+    details = part.details | {"findings": findings, "ids_are_contracts": is_by_contract}
     whole = Reading(pl.concat(kept), 0, typed.how, details=details)
     del seen, kept, part, typed, checked
     _check_survivors(source, whole.rows)
-    whole = _settle_open_spells(source, whole, settings.end).select(
+    whole = settle_reversions(_settle_open_spells(source, whole, settings.end), settings.columns)
+    rejected = pl.concat(amounts).join(whole.rows.select("line"), on="line", how="anti")["value"]
+    details["rejected"] = {"count": len(rejected), "amount": rejected.sum()}
+    del amounts
+    whole = whole.select(
         "id",
         "sex",
         birth_date=_BIRTH,
@@ -118,6 +132,7 @@ def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
         is_death=_DEATH,
         amount=pl.col("amount"),
         segments=pl.col("segments"),
+        **{role: pl.col(role) for role in _OPTIONAL if role in whole.rows},
     )
     yield replace(whole, rows=pl.DataFrame())
     for rows in whole.rows.iter_slices(PART_ROWS):
@@ -127,7 +142,7 @@ def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
 def _typed_part(source: Source, part: Reading, settings: Settings) -> tuple[Reading, pl.Expr]:
     """The part, and the text by which a row at fault is shown."""
     headers = part.details["headers"]
-    if len(headers.keys() & ROLES.keys()) < 2:
+    if len((headers.keys() & ROLES.keys()).difference(_OPTIONAL)) < 2:
         raise source.error(
             "No header of a policy file was recognised. Name the columns with --column ROLE=HEADER."
         )
@@ -135,6 +150,24 @@ def _typed_part(source: Source, part: Reading, settings: Settings) -> tuple[Read
         **{role: pl.lit(None, pl.String) for role in ("id", "amount") if role not in headers}
     )
     return _type(source, part, settings), joined(*(role for role in ROLES if role in headers))
+
+
+def _amounts(rows: pl.DataFrame, headers: Mapping[str, str]) -> pl.DataFrame:
+    """The line and value of each amount. A row that says nothing of a life is the file's total."""
+    typed = {"sex": pl.col("sex_code"), "entry_date": _ENTRY, "exit_date": _EXIT}
+    known = [_BIRTH, *(column for role, column in typed.items() if role in headers)]
+    is_policy = pl.any_horizontal(column.is_not_null() for column in known)
+    return rows.lazy().filter(is_policy, pl.col("value") >= 0).select("line", "value").collect()
+
+
+def _key(headers: Mapping[str, str], is_by_contract: bool) -> pl.Expr:
+    """A hash that is repeated only by the rows of one life under one contract."""
+    parts = [_ID]
+    if "contract_id" in headers:
+        parts.append(present("contract_id"))
+    if is_by_contract:
+        parts.append(_BIRTH)
+    return pl.when(_ID.is_not_null()).then(pl.struct(parts).hash())
 
 
 def _compact(rows: pl.DataFrame, content: pl.Expr, segments: Mapping[str, str]) -> pl.DataFrame:
@@ -148,9 +181,11 @@ def _compact(rows: pl.DataFrame, content: pl.Expr, segments: Mapping[str, str]) 
         _ENTRY,
         _EXIT,
         _DEATH,
+        *([present("contract_id")] if "contract_id" in rows else []),
         sex=pl.col("sex_code").cast(pl.Categorical),
         amount="value",
         segments=as_json.cast(pl.Categorical),
+        **kept_terms(rows),
     ).join(far.cast({"content": pl.Categorical}), on="line", how="left", maintain_order="left")
 
 
@@ -164,8 +199,8 @@ def _check_survivors(source: Source, rows: pl.DataFrame) -> None:
 
 
 _FORMS = {
-    **dict.fromkeys(["sex", "status"], CODE),
-    **dict.fromkeys(DATES, DATE),
+    **dict.fromkeys(["sex", "status", "spouse_sex"], CODE),
+    **dict.fromkeys([*DATES, *OPTIONAL_DATES], DATE),
     **dict.fromkeys([*SPANS, "amount"], NUMBER),
 }
 _ID = pl.col("id")
@@ -207,14 +242,19 @@ def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
         is_death=dies,
         value=numbers(source, reading, ["amount"])["amount"],
     ).with_columns(exit=pl.when(_DEATH).then(pl.coalesce(died, _EXIT)).otherwise(_EXIT))
-    reading = reading.where(~pl.col("is_witness"))
-    if "status" in rows and "death_date" in rows:
-        is_contradicted = ~_DEATH & (died <= _EXIT.fill_null(died))
-        reading = reading.flag(
-            "rejected", joined("id", "death_date", "status"), death_date_but_alive=is_contradicted
-        )
+    reading = with_terms(source, reading).where(~pl.col("is_witness"))
     return reading.explain(
         statuses=statuses, ids=None if "id" in headers else "none, so each row is a life"
+    )
+
+
+def _without_contradictions(reading: Reading) -> Reading:
+    if "status" not in reading.rows or "death_date" not in reading.rows:
+        return reading
+    died = pl.col("death")
+    is_contradicted = ~_DEATH & (died <= _EXIT.fill_null(died))
+    return reading.flag(
+        "rejected", joined("id", "death_date", "status"), death_date_but_alive=is_contradicted
     )
 
 
@@ -232,6 +272,9 @@ def _check(reading: Reading, content: pl.Expr, has_ids: bool) -> Reading:
         death_without_date=_DEATH & _EXIT.is_null(),
         impossible_death=_DEATH & (_EXIT.dt.year() > _BEYOND_LIFE),
     )
+    if "contract_id" in reading.rows:
+        is_blank = present("contract_id").is_null()
+        reading = reading.flag("noted", content, missing_contract_id=is_blank)
     is_bad_amount = present("amount").is_not_null() & ~(pl.col("value") >= 0).fill_null(False)
     return (
         reading.flag("amended", content, unreadable_amount=is_bad_amount)

@@ -4,11 +4,13 @@ from datetime import date
 
 import polars as pl
 
-from mortdb.readers.core.dates import dates
+from mortdb.readers.core.dates import dates, lenient_dates
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.values import numbers, present
 
+LONGEST_LIFE = 125
+OPTIONAL_DATES = ("first_payment_date", "spouse_birth_date")
 DATES = ("birth_date", "entry_date", "exit_date", "death_date")
 SPANS = ("entry_age", "exit_age", "duration", "death_duration")
 _BIRTH, _ENTRY = pl.col("birth"), pl.col("entry")
@@ -25,19 +27,24 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
         f"_{name}": values
         for name, values in (numbers(source, reading, spans) if spans else {}).items()
     }
+    typed |= {
+        f"_{name}": lenient_dates(source, rows[name], days.day_first if days else None)
+        for name in OPTIONAL_DATES
+        if name in rows
+    }
     reading = reading.with_columns(**typed).explain(dates=days.how if days else None)
     reading = _birth_and_entry(source, reading, start)
     ends = {
         "exit_date": pl.col("_exit_date"),
-        "duration": _after(_ENTRY, pl.col("_duration")),
+        "duration": years_after(_ENTRY, pl.col("_duration")),
         # Counted from the birthday, so that an exit and an entry at one age fall on one day.
-        "exit_age": _after(_BIRTH, pl.col("_exit_age"))
+        "exit_age": years_after(_BIRTH, pl.col("_exit_age"))
         if "birth_date" in rows
-        else _after(_ENTRY, pl.col("_exit_age") - pl.col("_entry_age")),
+        else years_after(_ENTRY, pl.col("_exit_age") - pl.col("_entry_age")),
     }
     deaths = {
         "death_date": pl.col("_death_date"),
-        "death_duration": _after(_ENTRY, pl.col("_death_duration")),
+        "death_duration": years_after(_ENTRY, pl.col("_death_duration")),
     }
     end, death = (next((role for role in roles if role in rows), None) for roles in (ends, deaths))
     if not (end or death):
@@ -74,7 +81,7 @@ def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Re
         )
     if "birth_date" in rows:
         return reading.with_columns(
-            birth=pl.col("_birth_date"), entry=_after(pl.col("_birth_date"), age)
+            birth=pl.col("_birth_date"), entry=years_after(pl.col("_birth_date"), age)
         )
     if "entry_date" not in rows and start is None:
         raise source.error(
@@ -86,10 +93,10 @@ def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Re
     if is_whole:
         age = age + 0.5
         how += " and half a year, since the ages are whole"
-    return reading.with_columns(entry=entry, birth=_after(entry, -age)).explain(birth=how)
+    return reading.with_columns(entry=entry, birth=years_after(entry, -age)).explain(birth=how)
 
 
-def _after(day: pl.Expr, years: pl.Expr) -> pl.Expr:
+def years_after(day: pl.Expr, years: pl.Expr) -> pl.Expr:
     """The anniversary, and then the nearest day to that fraction of the year which follows it."""
     years = pl.when(years.abs() < 1000).then(years)
     first, following = (
