@@ -57,8 +57,9 @@ _KINDS: dict[str, tuple[str, dict[str, object]]] = {
         {
             "population": Population,
             "column": _column(
-                "id, sex, birth_date, entry_date, exit_date, status, amount, death_date, "
-                "entry_age, exit_age, duration or death_duration"
+                "id, contract_id, sex, birth_date, entry_date, exit_date, status, amount, "
+                "death_date, entry_age, exit_age, duration, death_duration, first_payment_date, "
+                "first_payment_age, reversion, spouse_birth_date or spouse_sex"
             ),
             **_OBSERVED,
             "add": _flag("--add", "Update the extract loaded, instead of replacing it."),
@@ -85,6 +86,7 @@ _KINDS: dict[str, tuple[str, dict[str, object]]] = {
             ],
             "open_age": _text("AGE", "The last age, if it holds all the older ones.", int),
             "country": _COUNTRY,
+            "segment": _OBSERVED["segment"],
         },
     ),
     "table": (

@@ -3,7 +3,7 @@
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
-from mortdb.warehouse.database import Database
+from mortdb.warehouse.database import Database, run
 
 
 def check_hmd(db: Database, population: str, load_id: int) -> list[str]:
@@ -65,8 +65,34 @@ def check_counts(db: Database, population: str, load_id: int) -> list[str]:
         )
     lacking = [name for name in ("deaths", "exposure") if cells[name].has_nulls()]
     return [
-        f"{cells[name].null_count():,} cells have no {name}, and so no rate." for name in lacking
+        *(
+            f"{cells[name].null_count():,} cells have no {name}, and so no rate."
+            for name in lacking
+        ),
+        *_check_segments(db, population, load_id),
     ]
+
+
+def _check_segments(db: Database, population: str, load_id: int) -> list[str]:
+    overlaps = run(db, "loading/other_segments", population=population, load_id=load_id)
+    if overlaps["has_other_ages"].any():
+        raise MortdbError(
+            f"The segments of {population!r} would have different groups of ages, so they could "
+            "not be added up. Give them the same ones."
+        )
+    earlier = overlaps.filter(pl.col("load_id") < load_id)
+    warnings = []
+    if len(added := earlier.filter("is_in_use")["segments"].unique().sort()):
+        warnings.append(
+            f"These counts are added to the earlier ones of {listing(added)}. If they are the "
+            "same people under other labels, unload the earlier load."
+        )
+    if len(cut := earlier.filter("is_cut_otherwise")["load_id"].unique().sort()):
+        warnings.append(
+            f"These counts are not cut by the same columns as those of load {listing(cut)}. For "
+            "their ages and years they replace all of that load's, whatever the segment."
+        )
+    return warnings
 
 
 def check_tables(db: Database, name: str, load_id: int) -> list[str]:

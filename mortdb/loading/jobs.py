@@ -119,6 +119,7 @@ def counts(
     measure: str | None = None,
     open_age: int | None = None,
     country: str | None = None,
+    segment: Sequence[str] | None = None,
 ) -> Job:
     options = {
         "columns": dict(column or {}),
@@ -126,6 +127,7 @@ def counts(
         "measure": measure,
         "open_age": open_age,
         "country": country,
+        "segments": as_list(segment or []),
     }
     return _job("counts", population, read_counts, "counts", checks.check_counts, **options)
 

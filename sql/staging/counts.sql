@@ -1,10 +1,21 @@
--- One row for each population, sex, age and year of the counts loaded. A figure gives way to a
--- later file's for any of the same ages and people.
-with figures as (
-    select loads.name as population, counts.*, age + coalesce(age_width, 999) as age_after
-    from raw.counts as counts
-    join meta.files using (file_id)
-    join staging.loads as loads using (load_id)
+-- One row for each population, sex, age and year of the counts loaded, over all their segments. A
+-- sum that lacks one of its segments is NULL.
+with cells as (
+    select
+        population,
+        sex,
+        age,
+        age_width,
+        year,
+        -- Sorted, so that the last digit does not depend on the order of the rows.
+        list_sum(list_sort(list(deaths))) as deaths,
+        list_sum(list_sort(list(exposure))) as exposure,
+        count(deaths) = count(*) as has_all_deaths,
+        count(exposure) = count(*) as has_all_exposure,
+        -- One measure may come as a total, and the other by segment.
+        bool_or(segments = '{}') as has_total
+    from staging.segment_counts
+    group by all
 )
 
 select
@@ -13,15 +24,6 @@ select
     age,
     age_width,
     year,
-    any_value(value) filter (measure = 'deaths') as deaths,
-    any_value(value) filter (measure = 'exposure') as exposure
-from figures
-anti join figures as later
-    on later.population = figures.population
-    and later.year = figures.year
-    and later.measure = figures.measure
-    and later.file_id > figures.file_id
-    and (later.sex = figures.sex or 'U' in (later.sex, figures.sex))
-    and later.age < figures.age_after
-    and figures.age < later.age_after
-group by all
+    if(has_all_deaths or has_total, deaths, null) as deaths,
+    if(has_all_exposure or has_total, exposure, null) as exposure
+from cells

@@ -1,5 +1,6 @@
 """Deaths and exposures that are already counted: one row for each cell, or an age × year grid."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -13,6 +14,7 @@ from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import has_columns, read_table
 from mortdb.readers.core.values import is_total, is_unsplit, numbers, present, sexes, whole
 from mortdb.readers.formats.eurostat import is_eurostat, read_eurostat
+from mortdb.readers.formats.segments import with_segments
 
 MEASURES = {"deaths": "deaths|deces|dxt", "exposure": "exposure|exposition|expo|ext|personyears"}
 ROLES = {
@@ -35,12 +37,15 @@ def read_counts(
     measure: str | None,
     open_age: int | None,
     country: str | None,
+    segments: Sequence[str] = (),
 ) -> Reading:
-    """sex, age, age_width, year, measure, value."""
+    """sex, age, age_width, year, measure, value; and segments, if some are named."""
     for role in columns:
         require_choice("role", role, ROLES)
     require_choice("measure", measure or "deaths", MEASURES)
     if is_eurostat(source):
+        if segments:
+            raise source.error("A Eurostat data set has no segments. Leave out --segment.")
         if measure is None:
             raise source.error(
                 "Say what this data set counts, with --measure deaths or --measure exposure."
@@ -54,14 +59,25 @@ def read_counts(
     else:
         if has_columns(source, Layout({}, list(_EPI), _EPI)):
             columns = _EPI | columns
-        layout = Layout(ROLES, ["age", "year"], columns)
-        reading = _grids(source, sex, measure) if not has_columns(source, layout) else None  # type: ignore[assignment]
-        reading = checked_cells(source, reading or _long(source, layout, sex), "measure")
+        labels = {f"segment {header}": header for header in segments}
+        layout = Layout(ROLES, ["age", "year"], columns | labels)
+        grids = None if has_columns(source, layout) else _grids(source, sex, measure)
+        if grids and segments:
+            raise source.error(
+                "A grid has no column for a segment. Give a row for each cell, or leave out "
+                "--segment."
+            )
+        cells = grids or _long(source, layout, sex)
+        remedy = "a file for each, or name the column that tells them apart with --segment HEADER"
+        reading = checked_cells(source, cells, "measure", *labels, remedy=remedy)
+        if labels:
+            reading = with_segments(source, reading, labels)
     width = pl.when(pl.col("x").ne_missing(open_age)).then("width")
     if open_age is not None and reading.rows.filter(pl.col("x") > open_age).height:
         raise source.error(f"There are ages above --open-age {open_age}. It must be the last age.")
     return reading.select(
         "measure",
+        *(["segments"] if segments else []),
         sex=pl.col("code"),
         age=pl.col("x"),
         age_width=width,
@@ -74,9 +90,8 @@ def _long(source: Source, layout: Layout, sex: str | None) -> Reading:
     reading = with_sex(source, read_table(source, layout), sex)
     if not (found := [name for name in MEASURES if name in reading.rows]):
         raise reading.lacking(source, "deaths or exposure", "Name them with --column ROLE=HEADER.")
-    rows = reading.rows.unpivot(
-        found, index=["line", "sex", "age", "year"], variable_name="measure"
-    )
+    keys = [name for name in reading.rows.columns if name not in found]
+    rows = reading.rows.unpivot(found, index=keys, variable_name="measure")
     return replace(reading, rows=rows.sort("line"))
 
 
@@ -126,7 +141,9 @@ def _grids(source: Source, sex: str | None, measure: str | None) -> Reading | No
     )
 
 
-def checked_cells(source: Source, reading: Reading, *keys: str) -> Reading:
+def checked_cells(
+    source: Source, reading: Reading, *keys: str, remedy: str = "a file for each"
+) -> Reading:
     """From the texts sex, age, year and value: code, x, width, t and count, without totals."""
     content = joined(*keys, "sex", "age", "year", "value")
     reading = reading.where(present("value").is_not_null() & ~is_total("age") & ~is_total("year"))
@@ -150,7 +167,7 @@ def checked_cells(source: Source, reading: Reading, *keys: str) -> Reading:
             negative_number=pl.col("count") < 0,
         )
         .where(is_unsplit("code", *keys, "t"))
-        .without_copies(source, content, [*keys, *_KEYS, "width"], ["count"], "a file for each")
+        .without_copies(source, content, [*keys, *_KEYS, "width"], ["count"], remedy)
     )
     groups = [*keys, "code", "t"]
     end = (pl.col("x") + pl.col("width").fill_null(999)).shift().over(groups)
