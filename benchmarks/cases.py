@@ -35,7 +35,7 @@ class Case:
     tables: dict[str, str] = field(default_factory=lambda: GENERATIONS)
     entry_ages: tuple[float, float] = (60, 75)
     old: float = 0.6
-    old_ages: tuple[float, float] = (62, 90)
+    old_ages: tuple[float, float] = (62, 85)
     men: float = 0.5
     new_in_b: float = 0.3
     lapses: float = 0.0
@@ -177,7 +177,7 @@ def true_scale(sex: str) -> pl.DataFrame:
     return pl.DataFrame({"sex": sex, "age": ages, "improvement": 1 - (q[1] / q[0]) ** (1 / 20)})
 
 
-_COVER = Case("", risk="death", tables=PERIOD, level=0.7, lapses=0.04)
+_COVER = Case("", risk="death", term=1, tables=PERIOD, level=0.7, lapses=0.04)
 _SHOCKED = Case("", (pandemic,), years=(2013, 2022))
 _NATIONAL = {"monitoring": {"national": "country"}}
 _EXCLUDED = {"study": {"exclude_years": list(SHOCKS)}}

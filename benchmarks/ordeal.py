@@ -21,6 +21,7 @@ from cases import CASES, Case, Settings, country, true_scale
 from lives import Lives, reserve
 
 import mortdb
+from mortdb.api import Warehouse
 
 from common import show
 
@@ -59,7 +60,7 @@ def _prepared() -> TemporaryDirectory:
 
 
 @contextmanager
-def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterator[mortdb.Warehouse]:
+def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterator[Warehouse]:
     """With the portfolio `book`, the simulated `country`, and the true improvement `scale`."""
     with TemporaryDirectory() as folder:
         file = shutil.copy(Path(_prepared().name, "prepared.duckdb"), folder)

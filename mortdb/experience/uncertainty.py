@@ -33,7 +33,7 @@ def duplicates_dispersion(pairs: pl.DataFrame) -> float:
     every, birth, death, both = map(pl.col, ("pairs", "same_birth", "same_death", "same_both"))
     neither = every - birth - death + both
     twins = pl.when(neither > 0).then((both * every - birth * death) / neither).otherwise(0)
-    deaths, shared, found = pairs.select(pl.sum("deaths", "same_both"), twins.sum()).row(0)
+    deaths, shared, found = pairs.select(pl.sum("deaths", "same_both"), x=twins.sum()).row(0)
     # Chance comes in clumps where dates are rounded, so a small surplus proves nothing.
     if found <= max(4 * abs(shared - found) ** 0.5, 0.01 * deaths, 3):
         return 1.0

@@ -16,6 +16,13 @@ _DIGESTED = {
         "sex, age, year, deaths, round(exposure, 4)",
     ),
     "table": ("mart.table_rates where table_name = ?", "sex, cohort, age, round(qx, 12)"),
+    "counts": (
+        "(from staging.segment_counts union all by name from staging.hmd_squares) "
+        "where population = ?",
+        "segments, sex, age, year, deaths, round(exposure, 4)",
+    ),
+    "scale": ("mart.improvement_scales where table_name = ?", "sex, age, year, improvement"),
+    "select": ("mart.select_rates where table_name = ?", "sex, issue_age, duration, qx"),
     "area": ("mart.daily_temperatures where area = ?", "date, round(tmean, 3)"),
 }
 _UNSEALED = """

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import polars as pl
 
@@ -36,6 +37,7 @@ _LONG = Layout(
         "age": words("age x issue_age"),
         "qx": words("qx q quotient"),
         "lx": words("lx survivants survivors"),
+        "improvement": words("improvement amelioration"),
     },
     ["age"],
 )
@@ -58,7 +60,7 @@ def read_tables(source: Source, name: str, hints: Hints) -> Reading:
     elif any(
         has_columns(source, replace(_LONG, required=["age", key, value]))
         for key in _KEYS
-        for value in ("qx", "lx")
+        for value in ("qx", "lx", "improvement")
     ):
         blocks = list(_long(source, hints))
     else:
@@ -129,8 +131,9 @@ def _long(source: Source, hints: Hints) -> Iterator[Block]:
         if {"part", "sex"} <= set(reading.rows.columns)
         else False
     )
-    rows = reading.rows.filter(~sums, pl.any_horizontal(pl.col("^(qx|lx)$").is_not_null()))
-    kind: Kind = "qx" if "qx" in rows and (hints.kind != "lx" or "lx" not in rows) else "lx"
+    kinds: list[Kind] = [kind for kind in get_args(Kind) if kind in reading.rows]
+    kind = min(kinds, key=[hints.kind, "qx", "lx", "improvement"].index)
+    rows = reading.rows.filter(~sums, pl.any_horizontal(pl.col(kinds).is_not_null()))
     axes: list[Time] = ["cohort", "year", "duration"]
     time = next((axis for axis in axes if axis in rows and rows[axis].is_not_null().any()), None)
     if "sex" not in rows and not hints.sex:
