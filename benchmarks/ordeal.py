@@ -22,6 +22,10 @@ from lives import Lives, reserve
 
 import mortdb
 from mortdb.api import Warehouse
+from mortdb.experience.certification import certify
+from mortdb.experience.study import parse_study
+from mortdb.warehouse.connection import open_warehouse
+from mortdb.workflows.evidence import gather
 
 from common import show
 
@@ -64,12 +68,18 @@ def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterato
     """With the portfolio `book`, the simulated `country`, and the true improvement `scale`."""
     with TemporaryDirectory() as folder:
         file = shutil.copy(Path(_prepared().name, "prepared.duckdb"), folder)
-        with mortdb.connect(file) as db:
+        with open_warehouse(Path(file), Warehouse) as db:
             window = {"start": f"{case.years[0]}-01-01", "end": f"{(end or case.end) - 1}-12-31"}
             db.load(
                 "portfolio", rows, population="book", segment="product", simulated=True, **window
             )
             yield db
+
+
+def assess(db: Warehouse, settings: Settings) -> dict:
+    """The figures of `db.certify`, without the time that it takes to register them."""
+    parsed = parse_study(settings)
+    return certify(parsed, gather(db, parsed).evidence).figures
 
 
 def true_reserve(case: Case, lives: Lives) -> float:
@@ -96,7 +106,7 @@ def trial(name: str, seed: int) -> dict[str, object]:
     case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
     lives = case.simulate(rng)
     with warehouse(case, case.file(lives, rng)) as db:
-        report = db.certify(study(case, RECOMMENDED, case.advised)).report
+        report = assess(db, study(case, RECOMMENDED, case.advised))
     return outcome(report, true_reserve(case, lives))
 
 

@@ -45,7 +45,7 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
     sexes = [
         _sex(study, sex, cells.filter(sex=sex), data, built, dispersion) for sex in built.sexes
     ]
-    present = set((data.cells if study.scope.reference else data.in_scope)["sex"])
+    present = set((data.cells if study.scope.reference else data.in_scope)["sex"].unique())
     checks = validation.data_checks(study, data.cells, evidence)
     for sex, part in built.sexes.items():
         checks += validation.table_checks(study, sex, cells.filter(sex=sex), part, dispersion)

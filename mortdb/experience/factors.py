@@ -10,7 +10,7 @@ import polars as pl
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, unknown
 from mortdb.experience import components
-from mortdb.experience.classes import Effect, cell_multipliers, segment_names
+from mortdb.experience.classes import SEGMENT, Effect, cell_multipliers, segment_names
 from mortdb.experience.contents.certification import FactorOutcome
 from mortdb.experience.drift import Drift, drift
 from mortdb.experience.regression import Component, Regression
@@ -66,7 +66,7 @@ def fit_factors(study: Study, cells: pl.DataFrame, dispersion: float, end: float
     classes = [name for name in names if name != "year"]
     if cells.is_empty():
         return Factors(None, [Trial(name, "too_few") for name in names])
-    model, trials = _select(Regression(cells), classes, is_auto)
+    model, trials = _select(Regression(_by_class(cells)), classes, is_auto)
     if "year" not in names:
         return Factors(model, trials)
     found = _drift(model, cells, end)
@@ -76,14 +76,18 @@ def fit_factors(study: Study, cells: pl.DataFrame, dispersion: float, end: float
     if is_auto and found.chance(study.scope.costly_side.sign) > _DRIFT_CHANCE:
         return Factors(model, [*trials, Trial("year", "dropped")], found)
     # New business can make a drift look like a factor, and the reverse: so both are fitted again.
-    level = Factors(model, drift=found, has_drift=True).year_effects(cells["year"].to_numpy())
-    model, trials = _select(
-        Regression(cells.with_columns(pl.col("reference") * level)), classes, is_auto
-    )
+    model, trials = _select(Regression(_by_class(cells, found)), classes, is_auto)
     found = _drift(model, cells, end) or found
-    level = found.effects(cells["year"].to_numpy())
-    model = Regression(cells.with_columns(pl.col("reference") * level), model.components)
+    model = Regression(_by_class(cells, found), model.components)
     return Factors(model, [*trials, Trial("year", "kept")], found, True)
+
+
+def _by_class(cells: pl.DataFrame, drift: Drift | None = None) -> pl.DataFrame:
+    """Summed over the years, each at the level that the drift gives it."""
+    if drift:
+        cells = cells.with_columns(pl.col("reference") * drift.effects(cells["year"].to_numpy()))
+    keys = ["sex", "age", "amount_band", "duration", *(SEGMENT + n for n in segment_names(cells))]
+    return cells.group_by(keys, maintain_order=True).agg(pl.sum("deaths", "reference"))
 
 
 def _wanted(study: Study, cells: pl.DataFrame) -> list[str]:

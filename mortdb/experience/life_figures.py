@@ -2,6 +2,7 @@
 
 from math import ceil
 
+import numpy as np
 import polars as pl
 
 from mortdb.experience.contents.certification import (
@@ -11,8 +12,9 @@ from mortdb.experience.contents.certification import (
 )
 from mortdb.experience.contents.rows import records
 from mortdb.experience.study import Study
-from mortdb.shocks.stresses import from_year
-from mortdb.tables.values import annuities_in_arrears, life_values
+from mortdb.tables.conversion import to_probability
+from mortdb.tables.reserves import AGES, Basis, Forces, sex_numbers, unit_values
+from mortdb.tables.values import life_values
 
 _AGE, _COHORT = pl.col("age"), pl.col("cohort")
 
@@ -72,19 +74,13 @@ def price_floor(study: Study, prudent: pl.DataFrame, approved: pl.DataFrame) -> 
     year, keys = study.scope.certified_on.year, ["sex", "age"]
 
     def prices(rates: pl.DataFrame, name: str) -> pl.DataFrame:
-        rates = from_year(rates, year) if rates.height else rates
-        found = [
-            (
-                sex,
-                rows["age"][0],
-                annuities_in_arrears(rows["qx"].to_numpy(), study.table.interest)[0],
-            )
-            for (sex, cohort), rows in rates.group_by("sex", "cohort")
-            if rows["age"][0] + cohort == year and rows["age"][0] <= study.scope.ages[1]
-        ]
-        return pl.DataFrame(
-            found, {"sex": pl.String, "age": pl.Int32, name: pl.Float64}, orient="row"
-        )
+        first, last = study.scope.ages
+        lives = rates.filter(_is_in(year), _AGE.is_between(first, last)).select(keys)
+        ages = lives["age"].to_numpy()
+        coming = ages[:, None] + np.arange(AGES - first)
+        q = to_probability(Forces(rates).at(sex_numbers(lives["sex"]), year - ages, coming))
+        values = unit_values(q, Basis("annuity", (study.table.interest,)))
+        return lives.with_columns(pl.Series(name, values)).drop_nans(name)
 
     both = prices(prudent, "own").join(prices(approved, "approved"), on=keys).sort(keys)
     return records(both.with_columns(is_below=pl.col("own") < pl.col("approved")), Price)

@@ -27,7 +27,7 @@ def conclusion(checks: list[Check]) -> Conclusion:
 def data_checks(study: Study, cells: pl.DataFrame, evidence: Evidence) -> list[Check]:
     years, findings = set(study.scope.kept_years), evidence.findings
     short = sorted(years.intersection(short_years(findings)) - set(evidence.reported))
-    absent = sorted(years - set(cells["year"]))
+    absent = sorted(years - set(cells["year"].unique()))
     is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
     return [
         {**verdict("completeness", len(short), "fail" if short else "pass"), "years": short},

@@ -34,7 +34,7 @@ class Basis:
 
 
 def sex_numbers(sexes: pl.Series) -> Ints:
-    return sexes.replace_strict(SEXES, range(len(SEXES)), return_dtype=pl.Int64).to_numpy()
+    return sexes.cast(pl.Enum(SEXES)).to_physical().cast(pl.Int64).to_numpy()
 
 
 class Forces:
