@@ -1,10 +1,13 @@
 import numpy as np
+import polars as pl
 import pytest
 from scipy import optimize, stats
 from statsmodels.tsa.stattools import acf
 
 from mortdb.stats import goodness
 from mortdb.stats.whittaker import whittaker
+
+from support import shared
 
 
 def test_residual_tests_against_other_calculations():
@@ -65,3 +68,28 @@ def test_whittakers_penalty_maximises_the_marginal_likelihood():
 
     best = optimize.minimize_scalar(cost, bounds=(0, 15)).x
     assert np.log(whittaker(counts, exposure).penalties[0]) == pytest.approx(best, abs=0.05)
+
+
+def test_biessys_fits_are_matched():
+    """His penalties maximise the marginal likelihood itself, and ours its quadratic model."""
+    rows = pl.read_csv(shared("data/portfolios/sim_WH_age.csv"))
+    curve = whittaker(rows["deaths"].to_numpy(), rows["exposure"].to_numpy())
+    assert curve.penalties == pytest.approx([9327], rel=0.01)
+    assert round(curve.freedom, 1) == 6.8
+    rows = pl.read_csv(shared("data/portfolios/sim_WH_age_duration.csv")).sort("age", "duration")
+    surface = whittaker(*(rows[name].to_numpy().reshape(30, 15) for name in ("deaths", "exposure")))
+    assert surface.penalties == pytest.approx([1211.41, 1.09], rel=0.015)
+    assert (round(surface.freedom, 1), round(surface.deviance)) == (46.7, 411)
+
+
+@pytest.mark.parametrize("roughness", [0, 0.1])
+def test_a_large_surface_takes_the_waves_that_matter(monkeypatch, roughness):
+    rng, (x, t) = np.random.default_rng(0), np.indices((30, 12))
+    exposure = np.full(x.shape, 2e4)
+    shocks = roughness * (rng.normal(size=12) + rng.normal(size=(30, 1)))
+    counts = rng.poisson(exposure * np.exp(-6 + x / 10 + 0.2 * np.sin(x / 5 + t / 4) + shocks))
+    whole = whittaker(counts, exposure)
+    monkeypatch.setattr("mortdb.stats.whittaker._FIRST_SIZE", 36)
+    grown = whittaker(counts, exposure)
+    assert grown.freedom == pytest.approx(whole.freedom, rel=0.15)
+    assert np.abs(grown.log_rates - whole.log_rates).max() < 0.01
