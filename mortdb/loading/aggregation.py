@@ -1,6 +1,5 @@
-"""Loading clean, typed spells by counting their triangles where they lie. No spell is stored."""
+"""Loading clean, typed spells by counting their cells where they lie. No spell is stored."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
@@ -11,6 +10,7 @@ import polars as pl
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.experience.completeness import missing_deaths
 from mortdb.experience.contents.data import Finding
+from mortdb.loading.counting import BETWEEN, cells_sql, triangles, with_segments
 from mortdb.loading.engines import Engine, Spark, engine
 from mortdb.loading.loads import Job
 from mortdb.progress import announce
@@ -21,16 +21,15 @@ from mortdb.readers.core.values import sexes
 from mortdb.readers.portfolio.policies import ROLES, Settings
 from mortdb.readers.portfolio.statuses import deaths
 from mortdb.resources import resource_text
-from mortdb.warehouse.database import Database, literal, quoted
+from mortdb.warehouse.database import Database, insert, literal, quoted
 
 _DATES = ("birth_date", "entry_date", "exit_date")
 _ROLES = ("sex", *_DATES, "status")
-_BETWEEN = "\x1f"  # The segments travel as one key.
 
 
 def spells_job(population: str, settings: Settings, spark: Spark, catalogue: bool) -> Job:
     for role in settings.columns:
-        require_choice("role", role, ("id", *_ROLES))
+        require_choice("role", role, ("id", *_ROLES, "amount"))
     counted = _Count(settings, spark, catalogue)
     return Job(
         "portfolio",
@@ -44,22 +43,6 @@ def spells_job(population: str, settings: Settings, spark: Spark, catalogue: boo
     )
 
 
-def lexis_sql(first_day: date | None, last_day: date | None) -> str:
-    """The macro behind lexis_cells as plain SQL, which continues a `with` that defines _spells."""
-
-    def body(name: str, start: str) -> str:
-        return re.sub("--.*", "", resource_text(f"sql/macros/{name}.sql")).partition(start)[2]
-
-    leap = body("_is_leap_year", " as ").strip()
-    text = body("_weighted_cells", "\nwith ").replace("query_table(spells)", "_spells")
-    text = re.sub(
-        r"_is_leap_year\((\w+)\)", lambda call: "({})".format(re.sub(r"\by\b", call[1], leap)), text
-    )
-    for name, day in (("first_day", first_day), ("last_day", last_day)):
-        text = text.replace(f"cast({name} as", f"cast({literal(day) if day else 'null'} as")
-    return text
-
-
 @dataclass
 class _Count:
     """The load's file is the cells, and its hash theirs: the spells may be on other machines."""
@@ -70,6 +53,7 @@ class _Count:
     spells: int = 0
     how: dict[str, str] = field(default_factory=dict)
     days: dict[str, date] = field(default_factory=dict)
+    cells: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def gather(self, db: Database, sources: Sequence[Source]) -> Source:
         if not all(places := [source.address for source in sources]):
@@ -77,7 +61,7 @@ class _Count:
         settings, name = self.settings, Source(Path(listing(Path(p).name for p in places)))
         with engine(db, places, self.spark, self.catalogue) as runner:
             announce("Checking the spells")
-            given, headers = _given(runner, name, settings)
+            given, headers = _given(runner, name, settings, self.how)
             profile = runner.sql(f"with {given} {resource_text('sql/spells/profile.sql')}")
             spells = f"with {given}, {self._settled(name, profile, headers)}"
             if "id" in headers and (
@@ -87,7 +71,7 @@ class _Count:
                     name, f"{count:,} that overlap another of their id, or follow its death"
                 )
             announce(f"Counting deaths and exposure with {runner.name}")
-            cells = runner.sql(f"{spells}, {lexis_sql(settings.start, settings.end)}")
+            cells = runner.sql(f"{spells}, {cells_sql(settings.start, settings.end)}")
         if cells.is_empty():
             raise name.error("No life is observed. Check --start and --end. Nothing was loaded.")
         self.how |= {
@@ -97,7 +81,8 @@ class _Count:
             if "id" in headers
             else "not checked; --column id=HEADER checks them",
         }
-        return Source(name.path, frame=_with_segments(cells, settings.segments))
+        self.cells = with_segments(cells, settings.segments)
+        return Source(name.path, frame=self.cells)
 
     def _settled(self, name: Source, profile: pl.DataFrame, headers: dict[str, str]) -> str:
         """SQL for _spells. There are no line numbers to give, so any fault stops the load."""
@@ -122,6 +107,8 @@ class _Count:
                 "--end."
             )
         self.spells = int(profile["spells"].sum())
+        if "amount" in headers and (blank := self.spells - int(profile["amounts"].sum())):
+            self.how["amounts"] = f"{blank:,} are blank or not above zero, and are in no band"
         self.days = {"first_day": settings.start or first, "last_day": settings.end or last}
         codes = " ".join(
             f"when {literal(a)} then {literal(b)}"
@@ -130,14 +117,15 @@ class _Count:
         fatal = ", ".join(map(literal, profile.filter("is_death")["status"].unique())) or "null"
         return (
             f"_spells as (select id, population, case sex {codes} end as sex, "
-            f"{', '.join(_DATES)}, coalesce(status in ({fatal}), false) as is_death, 1 as weight "
-            "from _given)"
+            f"{', '.join(_DATES)}, coalesce(status in ({fatal}), false) as is_death, "
+            "entry_date as issue_date, amount from _given)"
         )
 
     def reading(self, source: Source) -> Reading:
-        return Reading(source.parquet(), self.spells, self.how)
+        return Reading(triangles(source.parquet()), self.spells, self.how)
 
     def finish(self, db: Database, load_id: int) -> dict[str, object]:
+        insert(db, "staging.portfolio_cells", self.cells, load_id=load_id)
         cells = db.sql("from staging.portfolio_triangles where load_id = ?", [load_id])
         findings: list[Finding] = [
             {"finding": "aggregated"},
@@ -147,8 +135,13 @@ class _Count:
         return {**window, **self.days, "continues": [], "findings": findings, "aggregated": True}
 
 
-def _given(runner: Engine, name: Source, settings: Settings) -> tuple[str, dict[str, str]]:
-    """SQL for _given, which has a column for each role; and each role's header."""
+def _given(
+    runner: Engine, name: Source, settings: Settings, how: dict[str, str]
+) -> tuple[str, dict[str, str]]:
+    """SQL for _given, which has a column for each role; and each role's header.
+
+    `how` gains the reason if a column of amounts is passed over.
+    """
     segments = {f"segment {header}": header for header in settings.segments}
     needed = [role for role in _ROLES if role != "sex" or not settings.sex]
     layout = Layout(
@@ -165,31 +158,38 @@ def _given(runner: Engine, name: Source, settings: Settings) -> tuple[str, dict[
         )
     if settings.sex and "sex" in headers:
         raise name.error(f"It has a column {headers['sex']}. Leave out --sex.")
+    try:
+        headers |= _amount_header(types, settings)
+    except MortdbError as error:
+        if "amount" in settings.columns:
+            raise name.error(str(error)) from None
+        how["amounts"] = f"not counted. {error}"
+    amount = f"cast({quoted(headers['amount']) if 'amount' in headers else 'null'} as double)"
     texts = {role: f"cast({quoted(header)} as varchar)" for role, header in headers.items()}
-    key = f" || {literal(_BETWEEN)} || ".join(f"coalesce({texts[role]}, '')" for role in segments)
+    key = f" || {literal(BETWEEN)} || ".join(f"coalesce({texts[role]}, '')" for role in segments)
     columns = {
         "id": texts.get("id", "null"),
         "population": key or "''",
         "sex": texts.get("sex", literal(settings.sex)),
         "status": texts["status"],
+        # Both engines take NaN to be greater than any number.
+        "amount": f"case when {amount} between 1e-100 and 1e100 then {amount} end",
         **{role: quoted(headers[role]) for role in _DATES},
     }
     listed = ", ".join(f"{value} as {role}" for role, value in columns.items())
     return f"_given as (select {listed} from {runner.relation})", headers
 
 
-def _with_segments(cells: pl.DataFrame, headers: Sequence[str]) -> pl.DataFrame:
-    values = pl.col("population").str.split(_BETWEEN).list
-    labels = [
-        values.get(at).str.strip_chars().replace("", None).alias(header)
-        for at, header in enumerate(headers)
-    ]
-    segments = pl.struct(labels).struct.json_encode() if labels else pl.lit("{}")
-    keys = ["sex", "age", "year", "cohort", segments.alias("segments")]
-    # Labels that differed only by their spaces become one. Sorting first fixes the order of the
-    # sums, and so the load's hash.
-    merged = cells.sort(pl.all()).group_by(keys).agg(pl.sum("deaths", "exposure"))
-    return merged.sort(pl.all())
+def _amount_header(types: pl.Schema, settings: Settings) -> dict[str, str]:
+    """The role and its header, if the spells have amounts."""
+    usual = {role: ROLES[role] for role in ("amount", *settings.columns)}
+    at = Layout(usual, [], settings.columns).locate(types.names()).get("amount")
+    if at is None:
+        return {}
+    header = types.names()[at]
+    if not types[header].is_numeric():
+        raise MortdbError(f"Column {header} is not of a numeric type. Cast it.")
+    return {"amount": header}
 
 
 def _unclean(name: Source, faults: str) -> MortdbError:

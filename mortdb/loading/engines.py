@@ -53,6 +53,10 @@ class _Spark:
         for call in tree.find_all(exp.Anonymous):
             if call.name == "error":  # The one function that sqlglot does not know.
                 call.set("this", "raise_error")
+        # DuckDB sums bigints in 128 bits. Spark would overflow, and in silence if not in ANSI mode.
+        for cast in tree.find_all(exp.Cast):
+            if cast.is_type("bigint"):
+                cast.set("to", exp.DataType.build("decimal(18, 0)"))
         translated = tree.sql("spark", unsupported_level=ErrorLevel.RAISE)
         return pl.DataFrame(self.session.sql(translated).toArrow())
 
@@ -125,7 +129,7 @@ def _session(spark: "SparkSession | str") -> Iterator["SparkSession"]:
     else:
         session = spark
     # Spark would expand ${...} inside a user's text.
-    before = session.conf.get(setting := "spark.sql.variable.substitute")
+    before = session.conf.get(setting := "spark.sql.variable.substitute") or "true"
     session.conf.set(setting, "false")
     try:
         yield session

@@ -11,17 +11,30 @@ _DIGESTED = {
         "staging.portfolio_triangles where load_id = cast(? as integer)",
         "segments, sex, age, year, cohort, deaths, round(exposure, 6)",
     ),
+    "risk_cells": (
+        "staging.portfolio_cells where load_id = cast(? as integer)",
+        "segments, sex, age, year, cohort, duration, coalesce(amount_band, 0), deaths, "
+        "round(exposure, 6), round(claims, 2), round(insured, 2), round(squares, 2)",
+    ),
     "national": (
         "mart.mortality where population = ?",
         "sex, age, year, deaths, round(exposure, 4)",
     ),
     "table": ("mart.table_rates where table_name = ?", "sex, cohort, age, round(qx, 12)"),
+    "factors": (
+        "raw.table_factors where table_name = ?",
+        # concat_ws skips a NULL, so each value that may be one comes after a flag.
+        "sex, kind, name is null, name, value is null, value, low is null, low, high is null, "
+        "high, age, round(multiplier, 12)",
+    ),
     "area": ("mart.daily_temperatures where area = ?", "date, round(tmean, 3)"),
 }
+# A seal of no rows is NULL, so rows that are added later break it too.
 _UNSEALED = """
-    select 'table', table_name from meta.tables
+    select unnest(['table', 'factors']), table_name from meta.tables
     union all
-    select 'cells', cast(load_id as varchar) from meta.loads where details ->> 'aggregated'
+    select unnest(['cells', 'risk_cells']), cast(load_id as varchar)
+    from meta.loads where details ->> 'aggregated'
     except
     select kind, name from meta.seals
 """

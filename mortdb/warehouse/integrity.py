@@ -30,7 +30,8 @@ def fingerprint(report: CertificationDraft, rates: list[list[float]]) -> str:
 
 
 def check_table(db: Database, name: str) -> None:
-    if is_seal_broken(db, "table", name) or _is_fingerprint_broken(db, name):
+    is_altered = any(is_seal_broken(db, kind, name) for kind in ("table", "factors"))
+    if is_altered or _is_fingerprint_broken(db, name):
         raise AlteredError(
             f"{db.path}: table {name!r}, or the certification that made it, has been changed since "
             "it was stored. Restore the warehouse from a backup, or make the table again under a "
@@ -61,7 +62,8 @@ def check_triangles(db: Database, population: str) -> None:
         [population],
     ).row(0, named=True)
     if load.pop("is_cells"):
-        is_altered = is_seal_broken(db, "cells", str(load["load_id"]))
+        name = str(load["load_id"])
+        is_altered = any(is_seal_broken(db, kind, name) for kind in ("cells", "risk_cells"))
     else:
         counted = {"counted": run(db, "loading/spell_triangles", **load)}
         is_altered = run(db, "studies/stale_triangles", counted, load_id=load["load_id"]).item() > 0

@@ -1,5 +1,4 @@
--- The work of lexis_cells, on spells that also have a whole `weight`. It is not public. Spark runs
--- it too, so it keeps to what sqlglot translates exactly: no cast of a fraction, no date minus date.
+-- The work of lexis_cells, on spells that also have a whole `weight`. It is not public.
 --
 -- No spell is cut into years. The days of [entry, exit) are those from the entry onwards, less
 -- those from the exit onwards. So each spell is two events, +1 and -1, which are summed by cohort

@@ -3,15 +3,16 @@
 -- `spells` is as for lexis_cells, with an issue_date (the entry, if NULL) and an amount too.
 -- duration is the whole years since issue_date, and `longest` for that many or more. amount_band is
 -- the band's lower end. claims and insured are the deaths and the exposure by amount, and squares
--- the exposure by its square.
---
--- It counts as _weighted_cells does, and Spark runs it too. A life's year has two marks here, the
--- birthday and the anniversary of issue_date, which cut it in three pieces. Three weights go side
--- by side, as that is much quicker than one after another: 1, the amount, and its square. All are
--- whole numbers, so the sums are exact and do not depend on their order.
-create or replace macro risk_cells(spells, first_day := null, last_day := null, longest := 10)
-as table
+-- the exposure by its square. Amounts count to the hundredth.
+create or replace macro risk_cells(spells, first_day := null, last_day := null, longest := 10) as table
 
+-- It counts as _weighted_cells does. A life's year has two marks here, the birthday and the
+-- anniversary of issue_date, which cut it in three pieces. Three weights go side by side, as that
+-- is much quicker than one after another: 1, the amount, and its square. All are whole numbers, so
+-- the sums are exact and do not depend on their order.
+--
+-- Spark runs this too, so it keeps to what sqlglot translates exactly: no cast of a fraction, no
+-- date minus date, no integer division.
 with _clipped as (
     select
         population,

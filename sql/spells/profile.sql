@@ -9,6 +9,7 @@ select
     sum(cast(year(coalesce(exit_date, entry_date)) > year(birth_date) + 125 as integer))
         as "past age 125 (write no exit for a life in force)",
     count(*) - count(exit_date) as open_spells,
+    count(amount) as amounts,
     min(entry_date) as first_entry,
     max(exit_date) as last_exit
 from _given

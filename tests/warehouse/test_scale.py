@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 import mortdb
 from mortdb import MortdbError
 
+from risks import AMOUNTS
 from support import HEADER, absent, count_days, study_file, write
 
 WINDOW = {"start": "1899-03-01", "end": "1904-02-29"}
@@ -43,7 +44,11 @@ def awkward(size):
     )
     products = pl.Series([["O'Neil\\", "${x}", None][i] for i in rng.integers(0, 3, size)])
     return rows.with_columns(
-        pl.when(pl.col("status") != "open").then("exit_date"), **{"le `produit`": products}
+        pl.when(pl.col("status") != "open").then("exit_date"),
+        **{"le `produit`": products},
+        amount=pl.Series(
+            [AMOUNTS[i] for i in rng.integers(0, len(AMOUNTS), size)], dtype=pl.Float64
+        ),
     )
 
 
@@ -56,6 +61,10 @@ def load_both(db, rows, place, **options):
     assert theirs["rows_read"].item() == rows.height
     assert_frame_equal(
         db.sql(CELLS, [theirs["load_id"].item()]), db.sql(CELLS, [ours]), check_exact=True
+    )
+    risks = "select * exclude (population) from mart.risk_cells where population = ? order by all"
+    assert_frame_equal(
+        db.sql(risks, [str(len(options))]), db.sql(risks, ["whole"]), rel_tol=1e-14, abs_tol=0
     )
 
 
