@@ -10,7 +10,7 @@ from mortdb.progress import announce
 from mortdb.warehouse.database import Database, quoted, run
 
 _PLAIN = ("VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP")
-_BY_CELL = ("fact_mortality", "fact_actual_expected")
+_BY_CELL = ("fact_mortality", "fact_actual_expected", "fact_duration_amount")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ def _read(db: Database, columns: pl.DataFrame) -> Table:
 
 
 def _suppress(db: Database, rows: dict[str, pl.DataFrame], lives: int) -> dict[str, float]:
-    """Pool a portfolio's cells of under `lives` person-years, over ages and segments.
+    """Pool a portfolio's cells of under `lives` person-years, over ages and segments; and then,
+    if they are still too small, over durations and amounts.
 
     A life gives a cell one year at most, so each cell left has that many lives. Choosing cells by
     their deaths instead would bias every rate.
@@ -87,12 +88,13 @@ def _suppress(db: Database, rows: dict[str, pl.DataFrame], lives: int) -> dict[s
     for name in (name for name in _BY_CELL if name in rows):
         cells = rows[name]
         keys = [key for key in ("study_id", "population", "sex", "year", "period") if key in cells]
-        pools = (
-            cells.filter(is_small).group_by(keys, maintain_order=True).agg(pl.col(pl.Float64).sum())
-        )
-        kept = pools.filter(~is_small).with_columns(segment_id=pl.lit("pooled"))
-        rows[name] = pl.concat([cells.filter(~is_small), kept], how="diagonal")
-        lost = pools.filter(is_small)
+        poolings = [[*keys, "duration", "amount_band_id"], keys] if "duration" in cells else [keys]
+        kept, lost = [cells.filter(~is_small)], cells.filter(is_small)
+        for by in poolings:
+            pools = lost.group_by(by, maintain_order=True).agg(pl.col(pl.Float64).sum())
+            kept.append(pools.filter(~is_small).with_columns(segment_id=pl.lit("pooled")))
+            lost = pools.filter(is_small)
+        rows[name] = pl.concat(kept, how="diagonal")
         left_out = {key: max(total, float(lost[key].sum())) for key, total in left_out.items()}
     if "fact_projection" in rows:
         rows["fact_projection"] = rows["fact_projection"].filter(

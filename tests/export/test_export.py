@@ -20,6 +20,7 @@ from support import HEADER, ROOT, absent
 TOTALS = {
     "fact_mortality": "deaths, exposure",
     "fact_actual_expected": "deaths, expected, expected_prudent",
+    "fact_duration_amount": "deaths, expected, claims, expected_claims",
     "fact_monitoring": "deaths, expected",
     "fact_projection": "standard_exposure, projected_deaths",
     "fact_temperature": "degree_days, heat_wave_days",
@@ -76,7 +77,7 @@ def hostile(load_policies):
 def test_the_facts_add_up_to_the_reports(demo, star, warehouse):
     report = json.loads((demo / "reports" / "monitoring-2020.json").read_text(encoding="utf-8"))
     figures = pytest.approx((report["actual"], report["expected"], report["expected_prudent"]))
-    for fact in ("fact_actual_expected", "fact_monitoring"):
+    for fact in ("fact_actual_expected", "fact_duration_amount", "fact_monitoring"):
         assert star(
             f"select sum(deaths), sum(expected), sum(expected_prudent) from {fact} where year = 2020"
         ) == [figures]
