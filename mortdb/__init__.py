@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from mortdb.tables.abatement import abatement as abatement
     from mortdb.tables.closure import close_table as close_table
     from mortdb.tables.closure import closure_effects as closure_effects
+    from mortdb.tables.comparison import actual_expected as actual_expected
+    from mortdb.tables.couples import two_life_annuities as two_life_annuities
     from mortdb.tables.hoem import hoem_rates as hoem_rates
     from mortdb.tables.values import life_values as life_values
 

@@ -6,6 +6,7 @@ from importlib import import_module
 HOMES = {
     "abate": "tables.abatement",
     "abatement": "tables.abatement",
+    "actual_expected": "tables.comparison",
     "backtest": "models.choice",
     "close_table": "tables.closure",
     "closure_effects": "tables.closure",
@@ -20,6 +21,7 @@ HOMES = {
     "life_values": "tables.values",
     "stability": "models.choice",
     "standardised_rates": "models.trends",
+    "two_life_annuities": "tables.couples",
     "trend_breaks": "shocks.breaks",
     "break_tests": "shocks.breaks",
     "breaks_by_age": "shocks.ages",

@@ -67,8 +67,9 @@ def functions(_: Warehouse) -> Iterator[str]:
     yield "# Functions and macros"
     yield (
         "`mortdb.f(frame, ...)` is also `frame.mortdb.f(...)`. In SQL it is a table macro of the "
-        "same options, which takes the names of relations for its frames, and has no `by`: it "
-        "works per population and sex. A result of several tables has a macro for each."
+        "same options, which takes the names of relations for its frames, and has no `by` unless "
+        "it says so: it works per population and sex. A result of several tables has a macro "
+        "for each."
     )
     for name in sorted(n for n in mortdb.__all__ if n[0].islower()):
         function = getattr(mortdb, name)

@@ -11,7 +11,7 @@ from mortdb.climate import bias, factors, lags, response, scenarios, surface
 from mortdb.frames import Frame, Schema
 from mortdb.models import capital, choice, fitting, projection, trends
 from mortdb.shocks import ages, breaks, excess, harvest, peaks, stresses, verdicts
-from mortdb.tables import abatement, closure, hoem, values
+from mortdb.tables import abatement, closure, comparison, couples, hoem, values
 
 _KEYS: Schema = {"population": pl.String, "sex": pl.String}
 _TABLE_KEYS: Schema = {"table_name": pl.String, **_KEYS, "cohort": pl.Int32, "year": pl.Int32}
@@ -20,11 +20,15 @@ _PATH_KEYS: Schema = {"population": pl.String, **bias.PATH_KEYS}
 
 @dataclass(frozen=True)
 class TableFunction:
-    """Each of the later `steps` is a method of the last result; `table` names the answer in it."""
+    """Each of the later `steps` is a method of the last result; `table` names the answer in it.
+
+    One with `usual_cuts` takes `by` in SQL too, and answers with those columns of its first input.
+    """
 
     steps: Sequence[Callable[..., Any]]
     columns: Schema
     table: str | None = None
+    usual_cuts: Sequence[str] = ()
 
     @property
     def relations(self) -> list[str]:
@@ -33,7 +37,8 @@ class TableFunction:
 
     def options(self, step: Callable[..., Any]) -> dict[str, inspect.Parameter]:
         parameters = inspect.signature(step).parameters
-        return {k: v for k, v in parameters.items() if k not in ("self", "by", *self.relations)}
+        hidden = ["self", *self.relations] if self.usual_cuts else ["self", "by", *self.relations]
+        return {k: v for k, v in parameters.items() if k not in hidden}
 
 
 def _tables(
@@ -67,6 +72,7 @@ _SINGLE_TABLES: list[tuple[Callable[..., pl.DataFrame], Schema, Schema]] = [
     (stresses.value_stresses, {}, stresses.VALUES),
     (hoem.hoem_rates, {**_KEYS, "cohort": pl.Int32, "year": pl.Int32}, hoem.HOEM),
     (values.life_values, _TABLE_KEYS, values.LIFE_VALUES),
+    (couples.two_life_annuities, {"table_name": pl.String}, couples.TWO_LIVES),
     (closure.close_table, _TABLE_KEYS, closure.CLOSED),
     (closure.closure_effects, _TABLE_KEYS, closure.EFFECTS),
     (abatement.abate, _TABLE_KEYS, abatement.ABATED),
@@ -90,5 +96,10 @@ FUNCTIONS = {
     **_tables("temperature_response", [response.temperature_response], response.SCHEMAS, "summary"),
     **_tables("temperature_surface", [surface.temperature_surface], surface.SCHEMAS, "summary"),
     **_tables("distributed_lags", [lags.distributed_lags], lags.SCHEMAS, "summary"),
+    "actual_expected": TableFunction(
+        [comparison.actual_expected],
+        {"table_name": pl.String, **comparison.ACTUAL_EXPECTED},
+        usual_cuts=comparison.USUAL_CUTS,
+    ),
     **{f.__name__: TableFunction([f], {**keys, **columns}) for f, keys, columns in _SINGLE_TABLES},
 }

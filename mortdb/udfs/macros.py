@@ -8,7 +8,7 @@ save UDFs.
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ import polars as pl
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from mortdb.errors import MortdbError
-from mortdb.frames import conform
+from mortdb.frames import Schema, conform
 from mortdb.udfs.catalogue import FUNCTIONS, TableFunction
 from mortdb.warehouse.database import Database, literal, quoted
 
@@ -36,9 +36,7 @@ _SERIAL = count()
 
 def register(db: Database) -> None:
     for name, function in FUNCTIONS.items():
-        fields = ", ".join(
-            f"{quoted(c)} {_SQL_TYPES[kind]}" for c, kind in function.columns.items()
-        )
+        fields = ", ".join(f"{quoted(c)} {_SQL_TYPES[kind]}" for c, kind in _sent(function).items())
         # Connections to one file share their UDFs' names, but a UDF dies with its connection.
         udf = f"_{name}_{next(_SERIAL)}"
         db._connection.create_function(
@@ -53,6 +51,11 @@ def register(db: Database) -> None:
         db.sql(_macro(name, udf, function))
 
 
+def _sent(function: TableFunction) -> Schema:
+    """A UDF's type is fixed, so in place of its cuts it sends the number of a row that has them."""
+    return {**function.columns, "_example": pl.Int64} if function.usual_cuts else function.columns
+
+
 def _macro(name: str, udf: str, function: TableFunction) -> str:
     options = {key: o for step in function.steps for key, o in function.options(step).items()}
     inputs = [f"_input_{number}" for number in range(len(function.relations))]
@@ -63,13 +66,40 @@ def _macro(name: str, udf: str, function: TableFunction) -> str:
         f"(select list(_row) as {n}_rows from query_table({n}) as _row)" for n in inputs
     )
     arguments = ", ".join(f"{n}_rows" for n in inputs)
+    call = f"{udf}({arguments}, json_object({given})::varchar)"
+    if function.usual_cuts:
+        query = _with_cuts(call, lists, function.usual_cuts)
+    else:
+        query = f"""
+            with _answer as materialized (select {call} as _rows from {lists})
+            select unnest(_rows, recursive := true) from _answer
+        """
+    return f"create or replace temp macro {name}({signature}) as table {query}"
+
+
+def _with_cuts(call: str, lists: str, usual: Sequence[str]) -> str:
+    """The table's name, the columns `by` of the first input, then the rest of the answer."""
+    asked = f"""coalesce(lower(to_json("by")), {literal(json.dumps(usual))})"""
     return f"""
-        create or replace temp macro {name}({signature}) as table
-        with _answer as materialized (
-            select {udf}({arguments}, json_object({given})::varchar) as _rows
-            from {lists}
+        with _answer as materialized (select _input_0_rows, {call} as _rows from {lists}),
+        _figures as (select unnest(_rows, recursive := true) from _answer),
+        _given as (
+            select unnest(_row), _example
+            from (
+                select unnest(_input_0_rows) as _row,
+                    generate_subscripts(_input_0_rows, 1) - 1 as _example
+                from _answer
+            )
+        ),
+        _cuts as (
+            select columns(lambda _name: _name = '_example' or (
+                lower(_name) <> 'table_name' and contains({asked}, lower(to_json(_name)))
+            ))
+            from _given
         )
-        select unnest(_rows, recursive := true) from _answer
+        select table_name, * exclude (table_name, _example)
+        from _cuts join _figures using (_example)
+        order by all
     """
 
 
@@ -78,13 +108,25 @@ def _udf(function: TableFunction) -> Callable[..., object]:
     def udf(*columns: Any) -> Any:
         *lists, options = columns
         given, results = json.loads(options[0].as_py()), [_frame(rows) for rows in lists]
+        first = results[0]
+        if function.usual_cuts and given["by"] is not None:  # Names have no case in SQL.
+            given["by"] = json.loads(json.dumps(given["by"], ensure_ascii=False).lower())
         for step in function.steps:
             typed = {name: _typed(o, given[name]) for name, o in function.options(step).items()}
             results = [step(*results, **typed)]
         answer = getattr(results[0], function.table) if function.table else results[0]
-        return conform(answer, function.columns).to_struct().implode().to_arrow()
+        if function.usual_cuts:
+            answer = _with_examples(answer, first, function.columns)
+        return conform(answer, _sent(function)).to_struct().implode().to_arrow()
 
     return udf
+
+
+def _with_examples(answer: pl.DataFrame, given: pl.DataFrame, own: Schema) -> pl.DataFrame:
+    if not (cuts := [name for name in answer.columns if name not in own]):
+        return answer.with_columns(_example=0)
+    examples = given.select(cuts).with_row_index("_example").unique(cuts)
+    return answer.join(examples, cuts, nulls_equal=True)
 
 
 def _frame(rows: "pa.ChunkedArray") -> pl.DataFrame:

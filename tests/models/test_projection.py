@@ -223,6 +223,7 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
     ).to_series()
     # These are slow, and their own tests reach them from SQL and store them.
     apart = ("harvesting", "temperature", "distributed_lags", "climate", "correct", "compare_surf")
+    apart += ("actual_expected", "two_life_annuities")  # Their own tests reach them from SQL too.
     for name in (name for name in FUNCTIONS if not name.startswith(apart)):
         rows = db.sql(f"from {name}({calls.get(name, repr('cells'))})", **inputs)
         assert rows.height, name
