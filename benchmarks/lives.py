@@ -6,6 +6,7 @@ It shares no code with mortdb, and reads only the statutory tables' survivors. T
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -111,8 +112,8 @@ def _surviving(lives: Lives, force: Force, start: np.ndarray, end: np.ndarray) -
     """Over a year at most, which is cut at the birthday and at the policy's anniversary."""
     marks = [np.minimum(start + (origin - start) % 1, end) for origin in (lives.birth, lives.entry)]
     cuts = [start, np.minimum(*marks), np.maximum(*marks), end]
-    pieces = zip(cuts, cuts[1:], strict=False)
-    return np.exp(-sum((b - a) * force(lives, (a + b) / 2) for a, b in pieces))
+
+    return np.exp(-sum((b - a) * force(lives, (a + b) / 2) for a, b in pairwise(cuts)))
 
 
 def dates(times: np.ndarray) -> pl.Series:

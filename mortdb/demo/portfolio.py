@@ -1,4 +1,7 @@
-"""A simulated portfolio of annuities, which die a little faster than TGH05 and TGF05."""
+"""A simulated portfolio of annuities, which die a little faster than TGH05 and TGF05.
+
+Mortality falls as the amount rises, and is higher in group contracts than in individual ones.
+"""
 
 from datetime import date
 
@@ -9,6 +12,7 @@ from mortdb.tables.conversion import to_force
 
 _LIVES, _LEVEL = 60_000, 1.12
 _FIRST_YEAR, _LAST_YEAR = 2005, 2023
+_AMOUNT_EFFECT, _PRODUCTS = -0.2, {"individual": 0.92, "group": 1.15}
 
 
 def simulate(
@@ -23,12 +27,15 @@ def simulate(
     entry = rng.uniform(_FIRST_YEAR, 2021, lives)
     birth = entry - np.minimum(58 + rng.gamma(2, 5.5, lives), 92)
     cohort, birthday = birth.astype(int), birth % 1
+    amount = np.round(rng.lognormal(8, 0.8, lives), -1)
+    product = rng.choice(list(_PRODUCTS), lives, p=[0.7, 0.3])
+    own = (amount / np.exp(8)) ** _AMOUNT_EFFECT * np.array([_PRODUCTS[name] for name in product])
     budget, death = rng.exponential(size=lives), np.full(lives, np.nan)
     for year in range(_FIRST_YEAR, _LAST_YEAR + 1):
         for age, start, end in ((year - cohort - 1, 0, birthday), (year - cohort, birthday, 1)):
             start = np.maximum(year + start, entry)
             at = np.flatnonzero(np.isnan(death) & (start < year + end))
-            rate = force[is_man[at], cohort[at], age[at]] * shocks[year]
+            rate = force[is_man[at], cohort[at], age[at]] * shocks[year] * own[at]
             wait, length = budget[at] / rate, (year + end - start)[at]
             death[at] = np.where(wait < length, start[at] + wait, np.nan)
             budget[at] -= rate * length
@@ -44,8 +51,8 @@ def simulate(
         birth_date=day(pl.col("birth")),
         entry_date=day(pl.col("entry")),
         death_date=day(pl.col("death")),
-        amount=np.round(rng.lognormal(8, 0.8, lives), -1),
-        product=rng.choice(["individual", "group"], lives, p=[0.7, 0.3]),
+        amount=amount,
+        product=product,
     )
 
 

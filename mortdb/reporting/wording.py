@@ -11,6 +11,7 @@ from typing import Any
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
+from mortdb.experience.contents.certification import FactorLevel
 from mortdb.experience.contents.data import Finding
 from mortdb.experience.credibility import FULL_CREDIBILITY
 from mortdb.resources import resource_text
@@ -38,6 +39,17 @@ class Wording(Formatter):
         """One finding of a data report, as a sentence."""
         years = range(finding.get("first_year", 0), finding.get("last_year", 0) + 1)
         return self(f"findings.{finding['finding']}", finding, years=years)
+
+    def level(self, kind: str, level: FactorLevel) -> str:
+        """The name of a factor's level."""
+        low, high = level["low"], level["high"]
+        if kind == "segment":
+            return level["value"] or self("factors.blank")
+        if high is None:
+            return self("factors.over", low=low or 0)
+        if kind == "duration":
+            return self.number(high - 1)
+        return self("factors.between" if low else "factors.under", low=low, high=high)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if value is None:

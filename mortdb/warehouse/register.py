@@ -42,7 +42,9 @@ def record_certification(
         [name],
     ).rows()
     if earlier and earlier[-1][:2] == (mark, len(CORRECTIONS)):
-        return json.loads(earlier[-1][2]), False
+        last: CertificationReport = json.loads(earlier[-1][2])
+        if last.keys() >= draft.keys():  # An older release's may lack what the page now shows.
+            return last, False
     version = len(earlier) + 1
     names = TableNames(best_estimate=f"{name}_v{version}", prudent=f"{name}_v{version}_prudent")
     for kind, table in zip(names, both, strict=True):

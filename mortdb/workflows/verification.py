@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from mortdb.errors import MortdbError
+from mortdb.experience import corrections
 from mortdb.experience.contents.certification import CertificationReport
 from mortdb.experience.contents.monitoring import MonitoringReport
 from mortdb.experience.corrections import CORRECTIONS
@@ -93,9 +94,9 @@ def _recomputed(past: Database, entry: register.Entry) -> list[Remark]:
     try:
         certified = register.certification_of(past, study, report["version"])
         if report["report"] == "monitoring":
-            found = _monitoring_departures(past, report, certified)
+            today, found = _monitoring_departures(past, report, certified)
         else:
-            found = _certification_departures(past, certified)
+            today, found = _certification_departures(past, certified)
     except integrity.AlteredError as error:
         return [Remark("input", reason=str(error))]
     except MortdbError as error:
@@ -103,7 +104,7 @@ def _recomputed(past: Database, entry: register.Entry) -> list[Remark]:
 
     def remark(difference: Difference) -> Remark:
         for correction in CORRECTIONS[entry.corrections :]:
-            if correction.covers(report["report"], study, difference.figure):
+            if correction.covers(today, difference.figure):
                 return Remark("corrected", difference, correction.reason)
         return Remark("figure", difference)
 
@@ -112,13 +113,15 @@ def _recomputed(past: Database, entry: register.Entry) -> list[Remark]:
 
 def _monitoring_departures(
     past: Database, report: MonitoringReport, certified: CertificationReport
-) -> list[Difference]:
+) -> tuple[corrections.Report, list[Difference]]:
     last_id = report["sources"]["monitoring_id"]
     today = monitoring.contents(past, study_of(report), certified, report["year"], last_id)
-    return list(departures(report, json.loads(as_json(today))))
+    return today, list(departures(report, json.loads(as_json(today))))
 
 
-def _certification_departures(past: Database, report: CertificationReport) -> list[Difference]:
+def _certification_departures(
+    past: Database, report: CertificationReport
+) -> tuple[corrections.Report, list[Difference]]:
     """The choice is made again among the methods of the time, and only the chosen is compared.
 
     The others change no table, and some are found by a search that ends elsewhere on another
@@ -137,4 +140,4 @@ def _certification_departures(past: Database, report: CertificationReport) -> li
     for name in ("best_estimate", "prudent"):
         then, now = (getattr(t, name).rates.sort("sex", "cohort", "age") for t in (stored, built))
         found += islice(compare(then.to_dicts(), now.to_dicts(), f".tables.{name}"), 1)
-    return found
+    return draft, found

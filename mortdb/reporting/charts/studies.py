@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from mortdb.experience.contents.certification import CertificationReport, CrudeRate, SexFigures
+from mortdb.experience.contents.certification import (
+    CertificationReport,
+    CrudeRate,
+    FactorFigures,
+    SexFigures,
+)
 from mortdb.experience.contents.monitoring import MonitoringReport
 from mortdb.experience.study import study_of
 from mortdb.reporting.charts.drawing import (
@@ -20,6 +25,9 @@ from mortdb.reporting.charts.drawing import (
     points,
 )
 from mortdb.reporting.wording import Wording
+from mortdb.stats.poisson import ratio_interval
+
+_MOST_LEVELS, _BAND = 15, 10**0.2
 
 
 def certification_charts(report: CertificationReport) -> Charts:
@@ -50,11 +58,42 @@ def certification_charts(report: CertificationReport) -> Charts:
             with charts.draw(f"{name}_{part['sex']}", x, "against_table", percent=True) as axes:
                 at = column(rows, "year") if x == "year" else band_centres(rows)
                 axes.axhline(1, color=BLUE, label=charts.label("expected"))
-                factor = part["margin"]["factor"]
-                axes.axhline(factor, color=ORANGE, linestyle="--", label=charts.label("prudent"))
+                loadings = column(rows, "prudent") / column(rows, "expected").clip(1e-12)
+                axes.plot(at, loadings, "--", color=ORANGE, label=charts.label("prudent"))
                 points(axes, at, rows, label=charts.label("observed"))
                 limit_ratios(axes)
+    for number, factor in enumerate(report["factors"]):
+        if factor["levels"]:
+            _draw_factor(charts, f"factor_{number}", factor, report["error"].get("dispersion", 1))
     return charts
+
+
+def _draw_factor(charts: Charts, name: str, factor: FactorFigures, dispersion: float) -> None:
+    kind, levels = str(factor["kind"]), factor["levels"]
+    if kind == "segment":
+        levels = sorted(levels, key=lambda level: -level["expected"])[:_MOST_LEVELS]
+    seen = []
+    for level in levels:
+        usual = level["expected"] / level["multiplier"]
+        lower, upper = ratio_interval(level["actual"] / dispersion, usual / dispersion)
+        seen.append({"ratio": level["observed"], "lower": lower, "upper": upper})
+    at = np.nan_to_num(column(levels, "low"))
+    with charts.draw(name, "" if kind == "segment" else kind, "effect", percent=True) as axes:
+        if kind == "segment":
+            at = np.arange(len(levels))
+            labels = [charts.wording.level(kind, level)[:16] for level in levels]
+            axes.set_xticks(at, labels, rotation=90 if len(levels) > 4 else 0)
+            axes.set_xlim(-0.5, len(levels) - 0.5)
+        elif kind == "amount":  # Each band is drawn at its middle.
+            at = np.where(at > 0, at * _BAND**0.5, column(levels, "high") / _BAND**0.5)
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(lambda value, _: charts.wording.number(value))
+            axes.tick_params(axis="x", which="minor", labelbottom=False)
+        line = "_" if kind == "segment" else "-"
+        fitted = column(levels, "multiplier")
+        axes.plot(at, fitted, line, color=BLUE, markersize=18, label=charts.label("fitted"))
+        points(axes, at, seen, label=charts.label("observed"))
+        limit_ratios(axes)
 
 
 def _draw_rates(charts: Charts, part: SexFigures) -> None:
