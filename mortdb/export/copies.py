@@ -109,15 +109,23 @@ def _csv(folder: Path, tables: Sequence[Table], language: str) -> None:
 
 
 def _excel(folder: Path, tables: Sequence[Table], language: str) -> None:
-    for table in tables:
-        if table.rows.height >= MOST_ROWS:
-            raise MortdbError(
-                f"{table.name} has {table.rows.height:,} rows, more than a sheet holds. Choose "
-                "other tables with --relation, or let Excel's Power Query read Parquet or CSV."
-            )
+    too_long = {
+        table.name: f"{table.name} has {table.rows.height:,} rows, more than a sheet holds. Choose "
+        "other tables with --relation, or let Excel's Power Query read Parquet or CSV."
+        for table in tables
+        if table.rows.height >= MOST_ROWS
+    }
+    # The finest fact is far the longest. Beside its own totals, it does not stop the workbook.
+    has_totals = any(table.name == "fact_actual_expected" for table in tables)
+    for name, message in too_long.items():
+        if name != "fact_duration_amount" or not has_totals:
+            raise MortdbError(message)
     with workbook(folder / f"{STEM}.xlsx", language) as book:
         for table in tables:
-            add_sheet(book, table.name, table.rows.columns, table.rows.iter_rows())
+            if table.name in too_long:
+                add_sheet(book, table.name, [too_long[table.name]], [])
+            else:
+                add_sheet(book, table.name, table.rows.columns, table.rows.iter_rows())
 
 
 _WRITERS: dict[str, Callable[[Path, Sequence[Table], str], None]] = {

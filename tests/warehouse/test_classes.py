@@ -9,7 +9,8 @@ from math import log, prod
 import polars as pl
 import pytest
 
-from mortdb.export import star
+from mortdb import MortdbError
+from mortdb.export import copies, star
 from mortdb.warehouse.database import insert, insert_row
 from mortdb.warehouse.integrity import AlteredError, check_table
 from mortdb.warehouse.results import store_table
@@ -180,3 +181,15 @@ def test_small_cells_keep_their_duration_and_band_if_they_can(db, book):
     assert 0 < pools["amount_band_id"].null_count() < pools.height
     whole = db.sql("select sum(exposure) from bi.fact_duration_amount").item()
     assert 0.95 * whole < facts["exposure"].sum() <= whole + 1e-9
+
+
+def test_the_finest_fact_does_not_stop_a_workbook(db, book, tmp_path, monkeypatch):
+    book()
+    monkeypatch.setattr(copies, "check_certifications", lambda _: None)
+    monkeypatch.setattr(copies, "MOST_ROWS", db.sql("from bi.fact_duration_amount").height)
+    facts = ["fact_duration_amount", "fact_actual_expected"]
+    db.export(tmp_path / "out", formats=["excel"], relations=facts)
+    sheet = pl.read_excel(tmp_path / "out" / "mortdb-bi.xlsx", sheet_name=facts[0])
+    assert "more than a sheet holds" in sheet.columns[0]
+    with pytest.raises(MortdbError, match="more than a sheet holds"):
+        db.export(tmp_path / "out", formats=["excel"], relations=facts[:1])
