@@ -69,7 +69,9 @@ _KINDS: dict[str, tuple[str, dict[str, object]]] = {
         "Clean Parquet spells of any size, here or on Spark. It stores only cells.",
         {
             "population": Population,
-            "column": _column("sex, birth_date, entry_date, exit_date, status, or id to check it"),
+            "column": _column(
+                "sex, birth_date, entry_date, exit_date, status, amount, or id to check it"
+            ),
             **_OBSERVED,
             "spark": _text("ADDRESS", "A Spark master, sc://HOST, or default."),
             "catalogue": _flag("--catalogue", "FILE is the name of a table in Spark's catalogue."),

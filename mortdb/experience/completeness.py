@@ -10,7 +10,7 @@ from mortdb.experience.contents.data import Finding
 from mortdb.stats.poisson import tails
 
 _INCOMPLETE, _UNRECORDED, _CHANCE = 0.75, 0.25, 0.001
-_ROUNDS = 8
+_BAND, _ROUNDS = (pl.col("sex"), pl.col("age") // 5), 15
 
 
 def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
@@ -22,17 +22,22 @@ def missing_deaths(cells: pl.DataFrame, has_deaths: bool) -> list[Finding]:
 def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
     """Runs of years with under three quarters of the usual deaths, beyond chance.
 
-    Years are compared at equal ages and sexes, and durations if the cells have them. Starting from
-    the three consecutive years with the most deaths, each is set against the three nearest sound
-    ones, so a slow trend raises no flag.
+    Years are compared at equal ages and sexes. Starting from the three consecutive years with the
+    most deaths, each is set against the three nearest sound ones, so a slow trend raises no flag.
+    If the cells have durations, a run that selection explains raises none either.
     """
-    yearly = (
-        _usual_deaths(cells)
-        .group_by("year")
-        .agg(pl.sum("deaths", "base"))
-        .filter(pl.col("base") > 0)
-        .sort("year")
-    )
+    rate = (pl.sum("deaths").over(_BAND) / pl.sum("exposure").over(_BAND)).fill_nan(0)
+    found = _short_runs(cells.with_columns(base=rate * pl.col("exposure")))
+    if found and "duration" in cells and cells["duration"].n_unique() > 1:
+        still = set(short_years(_short_runs(_with_selection(cells))))
+        return [finding for finding in found if still.intersection(short_years([finding]))]
+    return found
+
+
+def _short_runs(cells: pl.DataFrame) -> list[Finding]:
+    """`base` is each cell's deaths in a usual year."""
+    yearly = cells.group_by("year").agg(pl.sum("deaths"), pl.col("base").fill_nan(0).sum())
+    yearly = yearly.filter(pl.col("base") > 0).sort("year")
     if yearly.height < 2:
         return []
     years, deaths, base = (yearly[name].to_list() for name in ("year", "deaths", "base"))
@@ -74,30 +79,25 @@ def years_short_of_deaths(cells: pl.DataFrame) -> list[Finding]:
     return findings
 
 
-def _usual_deaths(cells: pl.DataFrame) -> pl.DataFrame:
-    """With `base`, the deaths of a usual year.
+def _with_selection(cells: pl.DataFrame) -> pl.DataFrame:
+    """A young book's first years have few deaths because its lives were just selected.
 
-    A young book's first years have few deaths because its lives were just selected. Durations are
-    compared within each year, so that a year without its deaths does not pass for selection.
+    Age, year and duration are fitted in turn, the year first, so that a year without its deaths
+    does not pass for selection. `base` is the fit without the year.
     """
-    band, base = (pl.col("sex"), pl.col("age") // 5), pl.col("base")
-    has_durations = "duration" in cells and cells["duration"].n_unique() > 1
-
-    def fitted(*keys: str | pl.Expr) -> pl.Expr:
-        return (pl.sum("deaths").over(keys) / pl.sum("base").over(keys)).fill_nan(0)
-
-    if not has_durations:
-        rows = cells.with_columns(base="exposure")
-        return rows.with_columns(base=pl.when(base > 0).then(base * fitted(*band)))
     rows = cells.group_by("sex", pl.col("age") // 5 * 5, "year", "duration").agg(
-        pl.sum("deaths"), base=pl.sum("exposure")
+        pl.sum("deaths"), fitted=pl.sum("exposure"), base=pl.sum("exposure")
     )
-    rows = rows.filter(base > 0).sort("sex", "age", "year", "duration").with_columns(usual=base)
+    rows = rows.filter(pl.col("base") > 0).sort("sex", "age", "year", "duration")
+
+    def ratio(*keys: str | pl.Expr) -> pl.Expr:
+        return (pl.sum("deaths").over(keys) / pl.sum("fitted").over(keys)).fill_nan(1)
+
     for _ in range(_ROUNDS):
-        for keys in (band, (pl.col("duration"),)):
-            rows = rows.with_columns(pl.col("base", "usual") * fitted(*keys))
-        rows = rows.with_columns(base * fitted("year"))
-    return rows.with_columns(base="usual")
+        rows = rows.with_columns(pl.col("fitted", "base") * ratio(*_BAND))
+        rows = rows.with_columns(pl.col("fitted") * ratio("year"))
+        rows = rows.with_columns(pl.col("fitted", "base") * ratio("duration"))
+    return rows
 
 
 def short_years(findings: Iterable[Finding]) -> list[int]:

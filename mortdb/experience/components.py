@@ -10,8 +10,9 @@ from mortdb.stats.poisson import LINKS, regress
 from mortdb.stats.splines import p_spline
 
 LONGEST_SELECTION = 10
-_SELECT_PERIODS, _MOST_LEVELS, _AMOUNT_KNOTS = (1, 2, 3, 5, 7, 10), 100, 6
+_SELECT_PERIODS, _MOST_LEVELS, _AMOUNT_KNOTS = (1, 2, 3, 4, 5, 7, 10), 100, 6
 _FEW_DEATHS, _MANY_BLANKS = 3, 20
+_LINE_PRICE = 0.5  # In log-likelihood.
 
 
 def amount(cells: pl.DataFrame) -> Component | None:
@@ -49,7 +50,7 @@ def segment(cells: pl.DataFrame, name: str) -> Component | None:
 
 
 def duration(cells: pl.DataFrame, fitted: Floats) -> Component | None:
-    """Selection that wears off in a straight line, with room for each year to differ from it.
+    """Selection that wears off along a line or a parabola, with room for each year to differ from it.
 
     The select period is the one that best explains the deaths, beside those `fitted` so far.
     """
@@ -64,16 +65,24 @@ def duration(cells: pl.DataFrame, fitted: Floats) -> Component | None:
     if not periods:
         return None
 
-    def misfit(period: int) -> float:
-        design = np.c_[np.ones(len(durations)), (1 - durations / period).clip(0)]
+    def misfit(shape: tuple[int, int]) -> float:
+        design = np.c_[np.ones(len(durations)), _wearing_off(durations, *shape)]
         return regress(design, deaths, expected, LINKS["log"], np.zeros(2)).value
 
-    period = min(periods, key=misfit)
+    # Thin data cannot tell a long curve from a short line, and the line would cut selection short.
+    shapes = [(period, 2) for period in periods if period > 2] + [(period, 1) for period in periods]
+    period, power = min(
+        shapes, key=lambda shape: misfit(shape) + (_LINE_PRICE if shape[1] == 1 else 0)
+    )
     factor = Factor("duration", "duration", lows=tuple(map(float, range(period + 1))))
-    ramp = (1 - np.arange(period + 2) / period).clip(0)
+    ramp = _wearing_off(np.arange(period + 2), period, power)
     if period == 1:
         return Component(factor, ramp[:, None], np.zeros(1))
     return Component(factor, np.c_[ramp, np.eye(period + 2, period)], np.r_[0, np.ones(period)])
+
+
+def _wearing_off(durations: Floats, period: int, power: int) -> Floats:
+    return (1 - durations / period).clip(0) ** power
 
 
 def is_set_by_death(factor: Factor, cells: pl.DataFrame) -> bool:

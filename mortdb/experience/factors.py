@@ -21,7 +21,7 @@ from mortdb.tables.reserves import sex_numbers
 FEWEST_DEATHS = 30
 # To be kept, a factor must lower the deviance by this much, and by this for each parameter. One
 # that has no effect does so about once in a hundred.
-_ENTRY_PRICE, _PARAMETER_PRICE = 4.0, 2.5
+_ENTRY_PRICE, _PARAMETER_PRICE = 6.0, 2.5
 _FADINGS, _FADING_PRICE, _DRIFT_CHANCE = (0.7, 1.0), 3.84, 0.025
 
 

@@ -126,10 +126,9 @@ class _Count:
 
     def finish(self, db: Database, load_id: int) -> dict[str, object]:
         insert(db, "staging.portfolio_cells", self.cells, load_id=load_id)
-        cells = db.sql("from staging.portfolio_triangles where load_id = ?", [load_id])
         findings: list[Finding] = [
             {"finding": "aggregated"},
-            *missing_deaths(cells, bool(cells["deaths"].sum())),
+            *missing_deaths(self.cells, bool(self.cells["deaths"].sum())),
         ]
         window = {"start": self.settings.start, "end": self.settings.end}
         return {**window, **self.days, "continues": [], "findings": findings, "aggregated": True}

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from functools import partial
 
 from mortdb.errors import MortdbError
-from mortdb.experience.completeness import missing_deaths
+from mortdb.experience.completeness import missing_deaths, years_short_of_deaths
 from mortdb.experience.contents.data import Finding
 from mortdb.loading.amounts import amounts_set_aside
 from mortdb.loading.loads import Job
@@ -122,6 +122,8 @@ def _finish(
         cells = run(
             db, "loading/spell_triangles", load_id=load_id, first_day=None, last_day=last_known
         )
+    if years_short_of_deaths(cells):  # Selection may explain it, which takes longer to count.
+        cells = run(db, "loading/spell_durations", load_id=load_id, last_day=last_known)
     files = db.sql(
         "select name, details from meta.files where load_id in ? order by file_id",
         [[*continues, load_id]],

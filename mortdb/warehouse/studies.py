@@ -118,7 +118,10 @@ def book(db: Database, study: Study, data: DataReport, longest: int) -> Book:
 
 
 def _halved(db: Database, population: str) -> pl.DataFrame:
-    return run(db, "studies/count_cells", population=population)
+    return db.sql(
+        "select * exclude (population) from staging.count_triangles where population = ? order by all",
+        [population],
+    )
 
 
 def inputs(db: Database, **names: Sequence[str]) -> Sources:

@@ -2,6 +2,10 @@
 -- the force of mortality of the cell's class on the best estimate and on the prudent table.
 with studied as (
     select * from _portfolio_cells((select coalesce(list(population), []) from staging.studies))
+    union all by name
+    select *, 0 as claims, 0 as insured, 0 as squares from staging.count_triangles
+    where population in (select population from staging.studies)
+        and population not in (select population from staging.portfolios)
 ),
 
 candidates as materialized (
