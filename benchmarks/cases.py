@@ -171,10 +171,11 @@ def country(years: range) -> pl.DataFrame:
 
 
 def true_scale(sex: str) -> pl.DataFrame:
-    """The yearly fall in q of the tables by generation, at each age, from 2015 to 2035."""
-    ages, rates = np.arange(55, 106), forces(GENERATIONS[sex])
-    q = [-np.expm1(-rates[year - ages - 1900, ages]) for year in (2015, 2035)]
-    return pl.DataFrame({"sex": sex, "age": ages, "improvement": 1 - (q[1] / q[0]) ** (1 / 20)})
+    """The yearly fall in q of the tables by generation, at each age and year."""
+    ages, years = (axis.ravel() for axis in np.mgrid[55:101, 2005:2056])
+    rates = forces(GENERATIONS[sex])
+    before, now = (-np.expm1(-rates[years - back - ages - 1900, ages]) for back in (1, 0))
+    return pl.DataFrame({"sex": sex, "age": ages, "year": years, "improvement": 1 - now / before})
 
 
 _COVER = Case("", risk="death", term=1, tables=PERIOD, level=0.7, lapses=0.04)
@@ -190,7 +191,11 @@ CASES = {
     "3": Case("One product at 60%, with most new business", (by_product,), 1.1, new_in_b=0.85),
     "4": Case("Several contracts for a life, with both ids", edit=contracts("id", "contract_id")),
     "4c": Case("Several contracts for a life, with no life's id", edit=contracts("contract_id")),
-    "5": Case("A period reference", plain={"study": {"reference": PERIOD}}, advised=_IMPROVED),
+    "5": Case(
+        "A period reference",
+        plain={"study": {"reference": PERIOD}},
+        advised={"table": {"improvement": "scale", "method": "local"}},
+    ),
     "5g": Case("No reference", plain={"study": {"reference": {}}}, advised=_IMPROVED),
     "6": replace(_SHOCKED, title="Ends in three shock years, left out", advised=_EXCLUDED),
     "6a": replace(

@@ -10,7 +10,7 @@ from mortdb.stats.poisson import LINKS, regress
 from mortdb.stats.splines import p_spline
 
 LONGEST_SELECTION = 10
-_SELECT_PERIODS, _MOST_LEVELS, _AMOUNT_KNOTS = (1, 2, 3, 4, 5, 7, 10), 100, 6
+_SELECT_PERIODS, _MOST_LEVELS, _AMOUNT_KNOTS = (1, 2, 3, 4, 5, 6, 8, 10), 100, 6
 _FEW_DEATHS, _MANY_BLANKS = 3, 20
 _LINE_PRICE = 0.5  # In log-likelihood.
 
@@ -50,7 +50,7 @@ def segment(cells: pl.DataFrame, name: str) -> Component | None:
 
 
 def duration(cells: pl.DataFrame, fitted: Floats) -> Component | None:
-    """Selection that wears off along a line or a parabola, with room for each year to differ from it.
+    """Selection that wears off along a line or a parabola. Each year may differ from it.
 
     The select period is the one that best explains the deaths, beside those `fitted` so far.
     """

@@ -22,7 +22,7 @@ FEWEST_DEATHS = 30
 # To be kept, a factor must lower the deviance by this much, and by this for each parameter. One
 # that has no effect does so about once in a hundred.
 _ENTRY_PRICE, _PARAMETER_PRICE = 6.0, 2.5
-_FADINGS, _FADING_PRICE, _DRIFT_CHANCE = (0.7, 1.0), 3.84, 0.025
+_FADINGS, _FADING_PRICE, _DRIFT_CHANCE = (0.7, 1.0), 3.84, 0.04
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,8 @@ def _try(model: Regression, name: str) -> tuple[Trial, Regression]:
         part = components.amount(cells)
     else:
         part = components.duration(cells, _fitted(model, cells))
+        if part:  # The curve in age had taken some of the selection, as new lives are young.
+            part = components.duration(cells, _fitted(model.with_(part), cells, but=part))
     if part is None:
         return Trial(name, "too_few"), model
     if components.is_set_by_death(part.factor, cells):
@@ -154,10 +156,10 @@ def _faded(model: Regression) -> Regression:
     return best if best.fit.deviance < model.fit.deviance - _FADING_PRICE else model
 
 
-def _fitted(model: Regression, cells: pl.DataFrame) -> Floats:
+def _fitted(model: Regression, cells: pl.DataFrame, but: Component | None = None) -> Floats:
     points = {"sex": sex_numbers(cells["sex"]), "age": cells["age"].to_numpy()}
     by_age = np.exp(model.fit.predict(points, model.age_terms))
-    by_class = cell_multipliers(map(model.effect, model.components), cells)
+    by_class = cell_multipliers((model.effect(p) for p in model.components if p is not but), cells)
     return cells["reference"].to_numpy() * by_age * by_class
 
 

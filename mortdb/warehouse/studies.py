@@ -119,7 +119,8 @@ def book(db: Database, study: Study, data: DataReport, longest: int) -> Book:
 
 def _halved(db: Database, population: str) -> pl.DataFrame:
     return db.sql(
-        "select * exclude (population) from staging.count_triangles where population = ? order by all",
+        "select * exclude (population) from staging.count_triangles "
+        "where population = ? order by all",
         [population],
     )
 
