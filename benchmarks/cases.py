@@ -191,6 +191,7 @@ CASES = {
     "3": Case("One product at 60%, with most new business", (by_product,), 1.1, new_in_b=0.85),
     "4": Case("Several contracts for a life, with both ids", edit=contracts("id", "contract_id")),
     "4c": Case("Several contracts for a life, with no life's id", edit=contracts("contract_id")),
+    "4l": Case("Several contracts for a life, with no contract's id", edit=contracts("id")),
     "5": Case(
         "A period reference",
         plain={"study": {"reference": PERIOD}},

@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import shutil
+import tomllib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -24,12 +26,14 @@ import mortdb
 from mortdb.api import Warehouse
 from mortdb.experience.certification import certify
 from mortdb.experience.study import parse_study
+from mortdb.warehouse import studies
 from mortdb.warehouse.connection import open_warehouse
 from mortdb.workflows.evidence import gather
 
 from common import show
 
-INTEREST = 0.02
+INTEREST, SHORT = 0.02, 0.02
+CONCLUSIONS = ("favourable", "reserved", "unfavourable")
 RECOMMENDED = {"table": {"factors": "auto", "borrow": True}}
 
 
@@ -76,10 +80,31 @@ def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterato
             yield db
 
 
-def assess(db: Warehouse, settings: Settings) -> dict:
-    """The figures of `db.certify`, without the time that it takes to register them."""
-    parsed = parse_study(settings)
-    return certify(parsed, gather(db, parsed).evidence).figures
+def assessor(db: Warehouse) -> Callable[[Settings], dict]:
+    """It gives the figures of `db.certify`, without registering them or counting cells again."""
+    cells: list[pl.DataFrame] = []
+
+    class Counted(studies.Book):
+        def cells(self) -> pl.DataFrame:
+            cells[:] = cells or [super().cells()]
+            return cells[0]
+
+    @cache
+    def assess(text: str) -> dict:
+        parsed = parse_study(json.loads(text))
+        with patch.object(studies, "Book", Counted):
+            return certify(parsed, gather(db, parsed).evidence).figures
+
+    return lambda settings: assess(json.dumps(settings, sort_keys=True))
+
+
+def advice(report: dict) -> Settings:
+    """The remedies of all its objections."""
+    found: Settings = {}
+    for line in (line for check in report["checks"] for line in check.get("remedy", [])):
+        for name, keys in tomllib.loads(line.replace("] ", "]\n", 1)).items():
+            found[name] = found.get(name, {}) | keys
+    return found
 
 
 def true_reserve(case: Case, lives: Lives) -> float:
@@ -90,24 +115,34 @@ def true_reserve(case: Case, lives: Lives) -> float:
     return float(values.sum())
 
 
-def outcome(report: dict, truth: float) -> dict[str, object]:
-    values = {row["table"]: row["value"] for row in report["reserves"]["tables"]}
-    return {
-        "deaths": report["actual"],
-        "best": values["expected"] / truth - 1,
-        "prudent": values["prudent"] / truth - 1,
-        "margin": values["prudent"] / values["expected"] - 1,
-        "factors": [row["factor"] for row in report["factors"] if row["outcome"] == "kept"],
-        "conclusion": report["conclusion"],
-    }
+def reserves(report: dict) -> dict[str, float]:
+    return {row["table"]: row["value"] for row in report["reserves"]["tables"]}
 
 
 def trial(name: str, seed: int) -> dict[str, object]:
+    """One portfolio, with the recommended settings, with plain ones, and after their advice."""
     case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
     lives = case.simulate(rng)
+    truth = true_reserve(case, lives)
     with warehouse(case, case.file(lives, rng)) as db:
-        report = assess(db, study(case, RECOMMENDED, case.advised))
-    return outcome(report, true_reserve(case, lives))
+        assess = assessor(db)
+        best = assess(study(case, RECOMMENDED, case.advised))
+        plain = assess(study(case))
+        remedies = advice(plain)
+        mended = assess(study(case, {"table": {"borrow": True}}, remedies)) if remedies else plain
+    values = reserves(best)
+    objections = [c["test"] for c in plain["checks"] if c["outcome"] in ("fail", "reservation")]
+    return {
+        "deaths": best["actual"],
+        "best": values["expected"] / truth - 1,
+        "prudent": values["prudent"] / truth - 1,
+        "margin": values["prudent"] / values["expected"] - 1,
+        "factors": [row["factor"] for row in best["factors"] if row["outcome"] == "kept"],
+        "plain": reserves(plain)["prudent"] / truth - 1,
+        "conclusion": plain["conclusion"],
+        "objections": sorted(set(objections)),
+        "mended": reserves(mended)["prudent"] / truth - 1,
+    }
 
 
 def run(work: Callable[[str, int], dict], names: list[str], description: str) -> pl.DataFrame:
@@ -147,5 +182,39 @@ if __name__ == "__main__":
                 f"{(rows['factors'].list.len() == 0).mean():.0%}",
             ]
             for (name,), rows in trials.group_by("case", maintain_order=True)
+        ),
+    )
+    short, conclusion = pl.col("plain") < -SHORT, pl.col("conclusion")
+    judged = trials.group_by("case", maintain_order=True).agg(
+        pl.col("plain").mean(),
+        *((conclusion == name).mean().alias(name) for name in CONCLUSIONS),
+        short=short.sum(),
+        caught=(short & (conclusion == "unfavourable")).sum(),
+        missed=(short & (conclusion == "favourable")).sum(),
+        mended=(pl.col("mended") >= 0).mean(),
+    )
+    show(
+        [
+            "Case",
+            "Gap",
+            "Favourable",
+            "Reserved",
+            "Unfavourable",
+            "Short",
+            "Of which unfavourable",
+            "Of which favourable",
+            "Covered after advice",
+        ],
+        (
+            [
+                name,
+                f"{gap:+.1%}",
+                *(f"{share:.0%}" for share in shares),
+                runs,
+                caught,
+                missed,
+                f"{mended:.0%}",
+            ]
+            for name, gap, *shares, runs, caught, missed, mended in judged.rows()
         ),
     )

@@ -8,7 +8,7 @@ import polars as pl
 from scipy.special import ndtri
 
 from mortdb.arrays import Floats
-from mortdb.errors import MortdbError
+from mortdb.errors import MortdbError, listing
 from mortdb.experience.cells import CertifiedTables, totals, triangles, with_expected
 from mortdb.experience.classes import ClassTable, cell_multipliers
 from mortdb.experience.construction import Construction, borrow, construct
@@ -69,7 +69,8 @@ def sample(study: Study, evidence: Evidence) -> Sample:
         )
         reference = ClassTable(improved(laws, study, evidence.scale))
     rated = with_expected(in_ages, reference, "reference").filter(pl.col("reference_rate") > 0)
-    _require_data(study, evidence.cells, rated.filter(is_kept))
+    _require_data(study, evidence.cells, in_ages.filter(is_kept))
+    _require_rates(study, reference.rates, rated.filter(is_kept))
     return Sample(reference, rated, rated.filter(is_kept), in_ages.filter(is_kept))
 
 
@@ -119,15 +120,27 @@ def _require_data(study: Study, every: pl.DataFrame, cells: pl.DataFrame) -> Non
     if not cells["exposure"].sum():
         ages, years = (f"{every[n].min()!s} to {every[n].max()!s}" for n in ("age", "year"))
         raise MortdbError(
-            f"{scope.population!r} has no exposure at the study's ages and years for which the "
-            f"reference has a rate. Its ages are {ages} and its years {years}. "
-            "Check ages, years and reference."
+            f"{scope.population!r} has no exposure at the study's ages and years. "
+            f"Its ages are {ages} and its years {years}. Check ages and years."
         )
     if not cells["deaths"].sum():
         raise MortdbError(
             f"{scope.population!r} has no death at the study's ages and years, so no table can be "
             "built. Widen them, or check how the statuses were read."
         )
+
+
+def _require_rates(study: Study, rates: pl.DataFrame, cells: pl.DataFrame) -> None:
+    if cells["deaths"].sum() and cells["exposure"].sum():
+        return
+    ages, years = rates["age"], (rates["cohort"] + rates["age"]).drop_nulls()
+    span = f", from the year {years.min()!s} on" if len(years) else ""
+    raise MortdbError(
+        f"The reference {listing(dict.fromkeys(study.scope.reference.values()))} has no rate for "
+        f"the study's deaths. It covers sex {listing(rates['sex'].unique().sort())} at ages "
+        f"{ages.min()!s} to {ages.max()!s}{span}. Name a reference that covers the study, such as "
+        'the period tables { M = "TH0002", F = "TF0002" }; or remove it, to graduate the rates.'
+    )
 
 
 def _lenders(study: Study, cells: pl.DataFrame) -> dict[str, str]:

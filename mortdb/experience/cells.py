@@ -60,6 +60,11 @@ def triangles(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.group_by(TRIANGLE).agg(sums, pl.col(rates).first()).sort(TRIANGLE)
 
 
+def ratio(cells: pl.DataFrame, top: str, bottom: str) -> float:
+    """Of the sums of two columns."""
+    return float(cells[top].sum()) / float(cells[bottom].sum())
+
+
 def totals(cells: pl.DataFrame, *keys: str | pl.Expr) -> pl.DataFrame:
     """Actual deaths, exposure and each table's expected deaths, by `keys`."""
     tables = [name for name in cells.columns if f"{name}_rate" in _RATES]

@@ -19,12 +19,20 @@ from mortdb.experience.cells import (
     triangles,
     with_ratios,
 )
-from mortdb.experience.contents.certification import Assessment, HistoryYear, Margin, SexFigures
+from mortdb.experience.contents.certification import (
+    Assessment,
+    Check,
+    HistoryYear,
+    Margin,
+    SexFigures,
+)
 from mortdb.experience.contents.rows import ByAge, ByBand, ByYear, TableError
 from mortdb.experience.evidence import Evidence
 from mortdb.experience.factor_figures import drift_figures, factor_figures
+from mortdb.experience.holdout import holdout
 from mortdb.experience.life_figures import life_figures
 from mortdb.experience.study import Study
+from mortdb.experience.sufficiency import sufficiency
 from mortdb.experience.uncertainty import table_error
 from mortdb.experience.valuation import reserves
 from mortdb.tables.reserves import SEXES
@@ -42,15 +50,21 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
     built = build(study, evidence, data, methods)
     classes = against(built.cells, built.tables).filter(pl.col("sex").is_in(list(built.sexes)))
     cells = triangles(classes)
-    sexes = [
-        _sex(study, sex, cells.filter(sex=sex), data, built, dispersion) for sex in built.sexes
-    ]
     present = set((data.cells if study.scope.reference else data.in_scope)["sex"].unique())
-    checks = validation.data_checks(study, data.cells, evidence)
+    money, checks = sufficiency(study, evidence, data, built, classes)
+    checks += validation.data_checks(study, data.cells, evidence)
     for sex, part in built.sexes.items():
-        checks += validation.table_checks(study, sex, cells.filter(sex=sex), part, dispersion)
+        own, reference = cells.filter(sex=sex), data.reference.rates.filter(sex=sex)
+        checks += validation.table_checks(study, sex, own, part, reference, dispersion)
     checks += [validation.verdict("volume", 0, "fail", s) for s in sorted(present - {*built.sexes})]
+    _advise_borrowing(study, checks)
+    chosen = {part.figures["method"] for part in built.sexes.values()}
+    kept = [trial.name for trial in built.factors.trials if trial.outcome == "kept"]
+    checks.append(holdout(study, evidence, data.cells, chosen, kept))
+    sexes = [_sex(study, s, cells.filter(sex=s), data, built, dispersion) for s in built.sexes]
     checks += validation.men_against_women(sexes)
+    for figures_of_sex in sexes:
+        figures_of_sex["conclusion"] = validation.conclusion(checks, figures_of_sex["sex"])
     figures: Assessment = {
         "conclusion": validation.conclusion(checks),
         "checks": checks,
@@ -62,10 +76,20 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
         "factors": factor_figures(built.factors, classes),
         "drift": drift_figures(built.factors),
         "year_effects": built.years,
+        "sufficiency": money,
+        "without_table": sorted(set(data.in_scope["sex"].unique()) - set(built.sexes)),
         **breakdowns(classes, dispersion),
         "reserves": reserves(study, evidence, built.lives, built.tables, built.factors.drift),
     }
     return Assessed(figures, built.tables)
+
+
+def _advise_borrowing(study: Study, checks: list[Check]) -> None:
+    volumes = [check for check in checks if check["test"] == "volume"]
+    if not study.table.borrow and any(check["outcome"] == "pass" for check in volumes):
+        for check in volumes:
+            if check["outcome"] == "fail":
+                check["remedy"] = ["[table] borrow = true"]
 
 
 def _sex(
@@ -74,6 +98,7 @@ def _sex(
     tables = [t.rates.filter(sex=sex) for t in (built.tables.best_estimate, built.tables.prudent)]
     return {
         "sex": sex,
+        "conclusion": "unfavourable",  # Until every check is in.
         "reference_table": study.scope.reference_of(sex),
         **against_reference(cells, dispersion),
         "expected": float(cells["expected"].sum()),

@@ -24,6 +24,9 @@ class Evidence:
     `lives` are the groups in force on the day `end`, in years; None if only cells are stored.
     `shocks` and `reported` multiply the expected deaths of some years. `scale` is the improvement
     scale that the study names, which a `reference` already has.
+
+    The rest only serves to judge. `unreported` is as `reported`, but the study does not allow for
+    it. `national` has each year that the `country` can judge, with its level if it was a shock.
     """
 
     cells: pl.DataFrame
@@ -35,6 +38,9 @@ class Evidence:
     reported: Mapping[int, float] = field(default_factory=dict)
     dispersion: float = 1.0
     scale: pl.DataFrame | None = None
+    unreported: Mapping[int, float] = field(default_factory=dict)
+    country: str | None = None
+    national: Mapping[int, float | None] = field(default_factory=dict)
 
 
 def as_cells(rows: pl.DataFrame) -> pl.DataFrame:
@@ -45,10 +51,14 @@ def as_cells(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(**{name: v for name, v in _ABSENT.items() if name not in rows})
 
 
+def by_year(factors: Mapping[int, float]) -> pl.Expr:
+    """The factor of each row's year, or 1."""
+    return pl.col("year").replace_strict(factors or {0: 1.0}, default=1.0, return_dtype=pl.Float64)
+
+
 def in_years(cells: pl.DataFrame, factors: Mapping[int, float]) -> pl.DataFrame:
     """With the expected deaths of each year multiplied by its factor, if it has one."""
-    each = pl.col("year").replace_strict(factors, default=1.0, return_dtype=pl.Float64)
-    return cells.with_columns(pl.col("year_effect") * each) if factors else cells
+    return cells.with_columns(pl.col("year_effect") * by_year(factors))
 
 
 def combined(effects: Sequence[YearEffect]) -> dict[int, float]:

@@ -15,7 +15,7 @@ from mortdb.experience.contents.certification import FactorOutcome
 from mortdb.experience.drift import Drift, drift
 from mortdb.experience.regression import Component, Regression
 from mortdb.experience.study import Study
-from mortdb.tables.reserves import sex_numbers
+from mortdb.tables.reserves import AGES, SEXES, sex_numbers
 
 # A sex with fewer deaths takes no part in the regression, and has the other's effects.
 FEWEST_DEATHS = 30
@@ -52,6 +52,19 @@ class Factors:
     @property
     def dropped(self) -> list[Component]:
         return [t.component for t in self.trials if t.component and t.outcome == "dropped"]
+
+    def by_age(self) -> Floats:
+        """The fit for the average class, by sex and age. It is level beyond the ages fitted."""
+        levels = np.ones((len(SEXES), AGES))
+        if model := self.model:
+            for sex in model.sexes:
+                own = model.cells.filter(pl.col("deaths") > 0, sex=SEXES[sex])["age"].to_numpy()
+                points = {
+                    "sex": np.full(AGES, sex),
+                    "age": np.arange(AGES).clip(own.min(), own.max()),
+                }
+                levels[sex] = np.exp(model.fit.predict(points, model.age_terms))
+        return levels
 
     def year_effects(self, years: Floats) -> Floats:
         return self.drift.effects(years) if self.drift and self.has_drift else np.ones(len(years))

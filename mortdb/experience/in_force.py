@@ -51,6 +51,8 @@ class InForce:
 
     def value(self, table: ClassTable) -> float:
         """NaN if the table lacks a rate that some life needs."""
+        if self.groups.is_empty():
+            return 0.0
         book = self.by([effect.factor for effect in table.effects])
         return float(book.values(table, book.probabilities(table)).sum())
 

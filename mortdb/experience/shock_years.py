@@ -1,56 +1,147 @@
-"""How far a country's years were from its own trend, at a portfolio's sexes and ages."""
+"""Shock years: those of a country, at a portfolio's sexes and ages, and the portfolio's own."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, listing
+from mortdb.experience.drift import drift
+from mortdb.experience.evidence import Evidence
 from mortdb.experience.study import Study
 
-_TREND_YEARS, _COVERED = 10, 0.9
+_TREND_YEARS, _COVERED, _SHOCK, _FELT = 10, 0.9, 0.045, 0.02
+_PANDEMIC, _LONGEST_RUN = (2020, 2021, 2022), 3
+# Standard errors that prove an excess: in years known to be suspect, and in any run of years.
+_SUSPECTED, _UNSUSPECTED = 1.645, 3.3
 
 
-def standardised(national: pl.DataFrame, cells: pl.DataFrame) -> dict[int, float]:
-    """By year, the deaths that the portfolio's whole exposure would have at the country's rates."""
+@dataclass(frozen=True)
+class Shocks:
+    """The study's shock `years`, from the `source` country or portfolio.
+
+    They are to be excluded if enough others remain, or else adjusted by the country's levels.
+    `error` is that of a year's level, with which they were looked for.
+    """
+
+    error: float
+    years: list[int] = field(default_factory=list)
+    source: str = "portfolio"
+    to_exclude: list[int] = field(default_factory=list)
+    to_adjust: dict[int, float] = field(default_factory=dict)
+
+
+def standardised(national: pl.DataFrame, cells: pl.DataFrame) -> dict[int, tuple[float, float]]:
+    """By year: the country's rate at the portfolio's mix of sexes and ages, and its deaths."""
     keys = ["sex", "age"]
     mix = cells.group_by(keys).agg(mix=pl.sum("exposure"))
     rates = national.drop_nulls(["deaths", "exposure"]).filter(pl.col("exposure") > 0, age_width=1)
     both = rates.filter(pl.col("sex") != "U").with_columns(sex=pl.lit("U"))
-    if set(rates["sex"]) == {"U"}:
+    if set(rates["sex"].unique()) == {"U"}:
         mix = mix.group_by("age").agg(pl.sum("mix")).with_columns(sex=pl.lit("U"))
+    level = (pl.col("mix") * pl.col("deaths") / pl.col("exposure")).sum() / pl.sum("mix")
     years = (
         pl.concat([rates, both])
         .group_by(*keys, "year")
-        .agg(rate=pl.sum("deaths") / pl.sum("exposure"))
+        .agg(pl.sum("deaths", "exposure"))
         .join(mix, on=keys)
         .sort("year", *keys)
         .group_by("year", maintain_order=True)
-        .agg(pl.sum("mix"), level=(pl.col("mix") * pl.col("rate")).sum() / pl.sum("mix"))
+        .agg(pl.sum("mix", "deaths"), level=level)
         .filter(pl.col("mix") >= _COVERED * float(mix["mix"].sum()), pl.col("level") > 0)
     )
-    return dict(years.select("year", "level").rows())
+    return {year: (rate, deaths) for year, rate, deaths in years["year", "level", "deaths"].rows()}
 
 
-def against_trend(levels: dict[int, float], year: int, shocks: Collection[int]) -> float | None:
-    """The year's level over the line through the ten nearest years that are no `shocks`."""
-    ordinary = [other for other in levels if other not in shocks and other != year]
+def _against_trend(
+    levels: Mapping[int, tuple[float, float]], year: int, ordinary: Collection[int]
+) -> float | None:
+    """The year's level over the line through the ten nearest `ordinary` years."""
     near = sorted(ordinary, key=lambda other: (abs(other - year), other))[:_TREND_YEARS]
     if year not in levels or len(near) < 3:
         return None
-    _, line = np.polyfit(np.array(near) - year, np.log([levels[other] for other in near]), 1)
-    return levels[year] / float(np.exp(line))
+    _, line = np.polyfit(np.array(near) - year, np.log([levels[other][0] for other in near]), 1)
+    return levels[year][0] / float(np.exp(line))
 
 
 def adjustments(study: Study, national: pl.DataFrame, cells: pl.DataFrame) -> dict[int, float]:
     """The country's level in each of the years to adjust. Years after the study are not read."""
     scope = study.scope
     levels = standardised(national.filter(pl.col("year") <= scope.years[1]), cells)
-    shocks = {*scope.adjust_years, *scope.exclude_years}
-    found = {year: against_trend(levels, year, shocks) for year in scope.adjust_years}
+    ordinary = set(levels) - {*scope.adjust_years, *scope.exclude_years}
+    found = {year: _against_trend(levels, year, ordinary) for year in scope.adjust_years}
     if absent := [year for year, level in found.items() if level is None]:
         raise MortdbError(
             f"{study.monitoring.national!r} cannot adjust {listing(absent)}: it needs rates by "
             "single age for that year and three ordinary ones. Load them, or use exclude_years."
         )
     return {year: level for year, level in found.items() if level}
+
+
+def national_shocks(
+    study: Study, national: pl.DataFrame, cells: pl.DataFrame
+) -> dict[int, float | None]:
+    """For each year that the country can judge: its level if it was a shock, or else None.
+
+    A year is set against the ordinary years before it, so a run of shocks does not hide itself.
+    """
+    first, last = study.scope.years
+    recent = national.filter(pl.col("year").is_between(first - 2 * _TREND_YEARS, last))
+    levels, ordinary, found = standardised(recent, cells), list[int](), dict[int, float | None]()
+    for year, (_, deaths) in levels.items():
+        # After a long run, the years are a new level and no longer shocks.
+        is_judged = len(ordinary) >= 5 and year - ordinary[-1] <= _LONGEST_RUN + 1
+        level = _against_trend(levels, year, ordinary) if is_judged else None
+        is_shock = level is not None and level > 1 + _SHOCK + 2 / deaths**0.5
+        if level is not None:
+            found[year] = level if is_shock else None
+        if not is_shock:
+            ordinary.append(year)
+    return found
+
+
+def find_shocks(study: Study, yearly: pl.DataFrame, evidence: Evidence) -> Shocks:
+    """`yearly` has the actual deaths, and the `reference`'s at one level for all the years."""
+    yearly = yearly.filter(pl.col("reference") > 0)
+    years = yearly["year"].to_numpy()
+    actual, expected = (yearly[n].to_numpy() / evidence.dispersion for n in ("actual", "reference"))
+    is_known = all(year in evidence.national for year in years)
+    error = 0.0 if is_known else float(expected.mean() * min(len(years), _LONGEST_RUN)) ** -0.5
+    open_years = [int(year) for year in years if year not in study.scope.adjust_years]
+
+    def excess(run: Collection[int], usual: Floats = expected) -> tuple[float, float]:
+        """The run's log level over the other years', and its error by chance."""
+        inside = np.isin(years, list(run))
+        deaths = np.array([actual[inside].sum(), actual[~inside].sum()]) + 0.5
+        ratio = deaths[0] / deaths[1] * usual[~inside].sum() / usual[inside].sum()
+        return float(np.log(ratio)), float(np.sqrt((1 / deaths).sum()))
+
+    def leaves_enough(run: Collection[int]) -> bool:
+        return bool(expected[~np.isin(years, list(run))].sum() >= 0.3 * expected.sum())
+
+    named = {year: level for year in open_years if (level := evidence.national.get(year))}
+    if named and not leaves_enough(named):
+        return Shocks(error, list(named), "country", to_adjust=named)
+    if named and sum(excess(named)) > _FELT:
+        return Shocks(error, list(named), "country", list(named))
+    pandemic = [year for year in open_years if year in _PANDEMIC and year not in evidence.national]
+    if pandemic and not leaves_enough(pandemic):
+        return Shocks(error, pandemic, "calendar")
+    if pandemic and np.divide(*excess(pandemic)) > _SUSPECTED:
+        return Shocks(error, pandemic, "portfolio", pandemic)
+    # A drift makes the first or the last years high, and is no shock.
+    line = drift(years, actual, expected, evidence.end)
+    usual = expected * line.effects(years) if line else expected
+    swing, scores = study.prudence.yearly_shock, {}
+    for length in range(1, _LONGEST_RUN + 1):
+        for start in range(len(open_years) - length + 1):
+            run = tuple(open_years[start : start + length])
+            if leaves_enough(run) and not set(run) <= evidence.national.keys():
+                size, chance = excess(run, usual)
+                scores[run] = size / np.hypot(chance, swing / 2 / length**0.5)
+    worst = max(scores, key=scores.__getitem__, default=None)
+    if worst and scores[worst] > _UNSUSPECTED:
+        return Shocks(error, list(worst), "portfolio", list(worst))
+    return Shocks(error)

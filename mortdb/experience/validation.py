@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mortdb.experience.cells import AGE_BAND, totals
+from mortdb.experience.cells import AGE_BAND, ratio, totals
 from mortdb.experience.completeness import short_years
 from mortdb.experience.construction import Construction
 from mortdb.experience.contents.certification import Check, Conclusion, Outcome, SexFigures
@@ -15,10 +15,18 @@ from mortdb.stats.poisson import deviance_residuals, tails
 from mortdb.stats.results import TestResult
 
 _AGEING = 35  # Below it, rates may well fall with age.
+_ODD_FALL, _IMPOSSIBLE_FALL = 0.1, 0.25
+_POWER = 2.8  # A fault of this many standard errors is seen four times in five.
 
 
-def conclusion(checks: list[Check]) -> Conclusion:
-    outcomes = {check["outcome"] for check in checks}
+def could_see(study: Study, error: float) -> bool:
+    """Whether a check with that error in the level would see a fault as large as the tolerance."""
+    return _POWER * error <= max(study.validation.tolerance, 0.01)
+
+
+def conclusion(checks: list[Check], sex: str | None = None) -> Conclusion:
+    """For the study; or for a sex, from its own checks and those of the whole study."""
+    outcomes = {c["outcome"] for c in checks if sex is None or c["sex"] in (None, sex)}
     if "fail" in outcomes:
         return "unfavourable"
     return "reserved" if "reservation" in outcomes else "favourable"
@@ -29,33 +37,55 @@ def data_checks(study: Study, cells: pl.DataFrame, evidence: Evidence) -> list[C
     short = sorted(years.intersection(short_years(findings)) - set(evidence.reported))
     absent = sorted(years - set(cells["year"].unique()))
     is_cut = any(finding["finding"] == "excel_limit" for finding in findings)
+    complete: Check = {
+        **verdict("completeness", len(short), "fail" if short else "pass"),
+        "years": short,
+    }
+    if short:
+        others = cells.filter(~pl.col("year").is_in(short))
+        if others["deaths"].sum():
+            levels = [ratio(rows, "deaths", "reference") for rows in (cells, others)]
+            complete["share"] = 1 - levels[0] / levels[1]
+        complete["remedy"] = [
+            f"[study] exclude_years = {sorted([*study.scope.exclude_years, *short])}"
+        ]
+    # A year must lack a quarter of its deaths to be noticed, and that takes about 150 of them.
+    elif cells["deaths"].sum() < 150 * len(years) or len(years) < 2:
+        complete["outcome"] = "untested"
     return [
-        {**verdict("completeness", len(short), "fail" if short else "pass"), "years": short},
+        complete,
         {**verdict("coverage", len(absent), "reservation" if absent else "pass"), "years": absent},
         verdict("whole_file", is_cut, "reservation" if is_cut else "pass"),
     ]
 
 
 def table_checks(
-    study: Study, sex: str, cells: pl.DataFrame, built: Construction, dispersion: float
+    study: Study,
+    sex: str,
+    cells: pl.DataFrame,
+    built: Construction,
+    reference: pl.DataFrame,
+    dispersion: float,
 ) -> list[Check]:
     enough = volume(cells, study, is_borrowed=built.borrowed_variance is not None)
     # In these units deaths vary as Poisson counts do.
     cells = cells.with_columns(pl.col("deaths", "exposure", "expected", "prudent") / dispersion)
-    checks = [
-        enough,
+    tests = [
         *fit_by_age(cells, built.freedom, study),
-        *shape(cells),
         *stability(cells, study),
         prudence(cells, study),
     ]
+    if not could_see(study, max(float(cells["deaths"].sum()), 1) ** -0.5):
+        tests = [{**c, "outcome": "untested"} if c["outcome"] == "pass" else c for c in tests]
+    checks = [enough, *tests, *indicators(cells), rising(study, built.rates, reference)]
     return [{**check, "sex": sex} for check in checks]
 
 
-def check(result: TestResult, study: Study, *, is_grave: bool = False) -> Check:
+def check(result: TestResult, study: Study, *, is_grave: bool = False, among: int = 1) -> Check:
+    """Tests that ask one question in `among` ways share the significance level."""
     if result.p_value is None:
         return _as_check(result, "untested")
-    if result.p_value >= study.validation.significance:
+    if result.p_value >= study.validation.significance / among:
         return _as_check(result, "pass")
     return _as_check(result, "fail" if is_grave else "reservation")
 
@@ -102,35 +132,65 @@ def fit_by_age(cells: pl.DataFrame, parameters: float, study: Study) -> list[Che
         goodness.serial_correlation(residuals),
         goodness.cumulative_deviations(actual, expected),
     ]
-    return [
-        {
-            **check(chi_square, study, is_grave=misfit > study.validation.tolerance),
-            "misfit": misfit,
-        },
-        *(check(result, study) for result in results),
-    ]
+    # A table that is given may be far from the deaths on purpose. Its sufficiency judges it.
+    is_grave = misfit > study.validation.tolerance and study.table.method != "given"
+    among = len(results) + 1
+    closeness: Check = {
+        **check(chi_square, study, is_grave=is_grave, among=among),
+        "misfit": misfit,
+    }
+    freest = "local" if study.scope.reference else "whittaker"
+    if closeness["outcome"] in ("fail", "reservation") and study.table.method not in (
+        freest,
+        "given",
+    ):
+        closeness["remedy"] = [f'[table] method = "{freest}"']
+    return [closeness, *(check(result, study, among=among) for result in results)]
 
 
-def shape(cells: pl.DataFrame) -> list[Check]:
-    """Indicators on the rates by age, which have no p-value, and whether the table rises."""
+def indicators(cells: pl.DataFrame) -> list[Check]:
+    """On the rates by age. They have no p-value."""
     by_age = totals(cells, "age").filter(pl.col("exposure") > 0)
     crude, fitted = ((by_age[n] / by_age["exposure"]).to_numpy() for n in ("actual", "expected"))
     seen, spread = crude > 0, np.sum((crude - crude.mean()) ** 2)
-    indicators = {
+    found = {
         "r_squared": 1 - np.sum((crude - fitted) ** 2) / spread if spread else None,
         "mape": np.mean(np.abs(fitted[seen] / crude[seen] - 1)) if seen.any() else None,
         "smoothness": np.sqrt(np.mean(np.diff(np.log(fitted), 3) ** 2))
         if len(fitted) > 3
         else None,
     }
-    # Within a cohort, so that the mix of generations at each age plays no part.
-    rates = cells.filter(pl.col("age") >= _AGEING).unique(["cohort", "age"]).sort("cohort", "age")
-    falls = {n: pl.col(f"{n}_rate").diff().over("cohort") < 0 for n in ("expected", "reference")}
-    ages = rates.filter(falls["expected"] & ~falls["reference"])["age"].unique().sort().to_list()
-    return [
-        *(verdict(name, value, "shown") for name, value in indicators.items()),
-        {**verdict("rising", len(ages), "reservation" if ages else "pass"), "ages": ages},
-    ]
+    return [verdict(name, value, "shown") for name, value in found.items()]
+
+
+def rising(study: Study, rates: pl.DataFrame, reference: pl.DataFrame) -> Check:
+    """In no population does adult mortality fall far with age. A fall in the reference is excused.
+
+    Rates are followed along each generation, from their highest so far.
+    """
+    first, last = study.scope.ages
+
+    def falls(table: pl.DataFrame) -> pl.DataFrame:
+        rows = table.filter(pl.col("age").is_between(max(first, _AGEING), last), pl.col("qx") > 0)
+        fall = 1 - pl.col("qx") / pl.col("qx").cum_max().over("cohort")
+        by_age = rows.sort("cohort", "age").with_columns(fall=fall).group_by("age")
+        return by_age.agg(pl.max("fall")).sort("age")
+
+    is_own = study.table.method != "given"
+    excused = falls(reference)["fall"].to_numpy().max(initial=0) if is_own else 0
+    beyond = falls(rates).with_columns(pl.col("fall") - excused)
+    depth = float(beyond["fall"].to_numpy().max(initial=0))
+    if depth <= _ODD_FALL:
+        return {**verdict("rising", 0, "pass"), "ages": []}
+    ages = beyond.filter(pl.col("fall") > 0)["age"].to_list()
+    # Rates that are too low are the costly fault for death cover.
+    is_grave = depth > _IMPOSSIBLE_FALL and study.scope.risk == "death"
+    return {
+        **verdict("rising", len(ages), "fail" if is_grave else "reservation"),
+        "ages": ages,
+        "share": depth,
+        "remedy": [f"[study] ages = [{first}, {max(first, ages[0] - 1)}]"],
+    }
 
 
 def men_against_women(sexes: list[SexFigures]) -> list[Check]:
@@ -169,6 +229,6 @@ def prudence(cells: pl.DataFrame, study: Study) -> Check:
     bands = totals(cells, AGE_BAND).filter(pl.col("prudent") > 0).to_dicts()
     chances = [study.scope.costly_side.tails(b["actual"], b["prudent"])[0] for b in bands]
     worst = bands[int(np.argmin(chances))]
-    ratio, p_value = worst["actual"] / worst["prudent"], min(1.0, len(bands) * min(chances))
-    found = check(TestResult("prudence", ratio, p_value), study, is_grave=True)
+    level, p_value = worst["actual"] / worst["prudent"], min(1.0, len(bands) * min(chances))
+    found = check(TestResult("prudence", level, p_value), study, is_grave=True)
     return {**found, "first_age": worst["first_age"], "last_age": worst["last_age"]}

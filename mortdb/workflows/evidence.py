@@ -15,7 +15,7 @@ from mortdb.experience.contents.data import DataReport, Finding
 from mortdb.experience.evidence import Evidence
 from mortdb.experience.late_deaths import Delays, delays
 from mortdb.experience.references import closed, improved, national_table, selection
-from mortdb.experience.shock_years import adjustments
+from mortdb.experience.shock_years import adjustments, national_shocks
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import duplicates_dispersion
 from mortdb.warehouse import queries, studies
@@ -37,20 +37,24 @@ class Gathered:
 
 
 def gather(db: Database, study: Study) -> Gathered:
-    scope, country = study.scope, study.monitoring.national
+    scope, country = study.scope, _country(db, study)
     data, scale = studies.data_report(db, scope.population), _scale(db, study)
     countries = _countries(db, scope.reference.values())
     reference = _reference(db, study, scale, countries) if scope.reference else None
     book = studies.book(db, study, data, longest_duration(reference))
     cells, shocks, dispersion = book.cells(), {}, 1.0
     last_day = min(date(scope.years[1], 12, 31), date.fromisoformat(data["last_day"]))
-    if scope.adjust_years and country:
+    national: dict[int, float | None] = {}
+    if country:
+        squares = queries.squares(db, country)
         in_ages = cells.filter(pl.col("age").is_between(*scope.ages))
-        shocks = adjustments(study, queries.squares(db, country), in_ages)
+        shocks = adjustments(study, squares, in_ages)
+        national = national_shocks(study, squares, in_ages)
         countries.append(country)
     if book.has_spells:
         dispersion = duplicates_dispersion(book.spells("shared_deaths", years=scope.kept_years))
-    reported, late = _late_deaths(study, book, data)
+    shares, late = _late_deaths(study, book, data)
+    reported, unreported = (shares, {}) if late and late["used"] else ({}, shares)
     evidence = Evidence(
         cells,
         reference,
@@ -61,6 +65,9 @@ def gather(db: Database, study: Study) -> Gathered:
         reported,
         dispersion,
         scale,
+        unreported,
+        country,
+        national,
     )
     tables = [name for name in scope.reference.values() if name not in countries]
     scales = study.table.improvement if isinstance(study.table.improvement, dict) else {}
@@ -112,7 +119,7 @@ def shares_reported(found: Delays | None, years: Iterable[int]) -> dict[int, flo
 def _late_deaths(
     study: Study, book: Book, data: DataReport
 ) -> tuple[dict[int, float], LateDeaths | None]:
-    """The shares to allow for, and what to say of the last year that is kept."""
+    """The share known in each year that lacks some, and what to say of the last."""
     given, last = study.monitoring.reported, study.scope.kept_years[-1]
     # A share that is given is that of the extract's last year.
     if given != "auto" and given < 1 and data["last_day"].startswith(f"{last:04}"):
@@ -128,16 +135,34 @@ def _late_deaths(
         "reported": shares[last],
         "used": is_used,
     }
-    return shares if is_used else {}, late
+    return shares, late
+
+
+def _country(db: Database, study: Study) -> str | None:
+    """The one that the study names, if it is loaded yet; or else the only one that is."""
+    loaded = db.sql(
+        "select distinct name from staging.loads where kind in ('hmd', 'counts') and name <> ?",
+        [study.scope.population],
+    )["name"].to_list()
+    named = study.monitoring.national
+    if named:
+        return named if named in loaded or study.scope.adjust_years else None
+    return loaded[0] if len(loaded) == 1 else None
 
 
 def _countries(db: Database, references: Iterable[str]) -> list[str]:
     """Those of the names that are populations and no table."""
     found = db.sql(
-        "select name from staging.loads where kind in ('hmd', 'counts') and name in ? "
-        "except select table_name from mart.tables order by 1",
+        "select distinct name, kind = 'portfolio' as is_portfolio from staging.loads "
+        "where kind in ('hmd', 'counts', 'portfolio') and name in ? "
+        "and name not in (select table_name from mart.tables) order by all",
         [list(references)],
     )
+    if portfolios := found.filter("is_portfolio")["name"].to_list():
+        raise MortdbError(
+            f"The reference {portfolios[0]!r} is a portfolio. Name a table or a country; 'mortdb "
+            "status' lists them. To use a portfolio's rates, certify it and name its table."
+        )
     return found["name"].to_list()
 
 

@@ -24,7 +24,11 @@ FactorOutcome = Literal["kept", "dropped", "too_few", "set_by_death"]
 
 
 class Check(Figures):
-    """`sex` is None for a check on the whole study. The later keys are those of some tests only."""
+    """`sex` is None for a check on the whole study. The later keys are those of some tests only.
+
+    An objection's `cost` is the share by which mending it would raise the reserve, and `remedy`
+    has the lines of a study file that do.
+    """
 
     test: str
     statistic: float | None
@@ -37,6 +41,12 @@ class Check(Figures):
     ages: NotRequired[list[int]]
     first_age: NotRequired[int]
     last_age: NotRequired[int]
+    cost: NotRequired[float]
+    remedy: NotRequired[list[str]]
+    names: NotRequired[list[str]]
+    yearly: NotRequired[float]
+    share: NotRequired[float]
+    source: NotRequired[str]
 
 
 class Candidate(Figures):
@@ -88,6 +98,7 @@ class ValuesAtAge(Figures):
 
 class SexFigures(AgainstReference, Method):
     sex: str
+    conclusion: Conclusion
     reference_table: str | None
     expected: float
     prudent: float
@@ -204,6 +215,17 @@ class Line(Figures):
     line: int
 
 
+class Sufficiency(Figures):
+    """The reserve `held` on the table that is judged, and the one that the deaths call for.
+
+    `error` is the relative standard error of the latter.
+    """
+
+    held: float
+    needed: float
+    error: float
+
+
 class Assessment(AgainstReference, Breakdowns):
     conclusion: Conclusion
     checks: list[Check]
@@ -214,6 +236,8 @@ class Assessment(AgainstReference, Breakdowns):
     factors: list[FactorFigures]
     drift: DriftFigures | None
     year_effects: list[YearEffect]
+    sufficiency: Sufficiency | None
+    without_table: list[str]
     reserves: Reserves | None
 
 
