@@ -24,15 +24,18 @@ from lives import Lives, reserve
 
 import mortdb
 from mortdb.api import Warehouse
+from mortdb.experience.building import build, sample
 from mortdb.experience.certification import certify
-from mortdb.experience.study import parse_study
-from mortdb.warehouse import studies
+from mortdb.experience.evidence import Evidence
+from mortdb.experience.study import Study, parse_study
 from mortdb.warehouse.connection import open_warehouse
+from mortdb.warehouse.studies import Book
 from mortdb.workflows.evidence import gather
 
 from common import show
 
 INTEREST, SHORT = 0.02, 0.02
+VARIANTS = ("1s", "2f", "4c", "4l", "5g", "6a", "8n")  # These take one seed in five.
 CONCLUSIONS = ("favourable", "reserved", "unfavourable")
 RECOMMENDED = {"table": {"factors": "auto", "borrow": True}}
 
@@ -80,22 +83,35 @@ def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterato
             yield db
 
 
-def assessor(db: Warehouse) -> Callable[[Settings], dict]:
-    """It gives the figures of `db.certify`, without registering them or counting cells again."""
-    cells: list[pl.DataFrame] = []
+class Studies:
+    """What `db.certify` computes, without registering it or counting the same cells again."""
 
-    class Counted(studies.Book):
-        def cells(self) -> pl.DataFrame:
-            cells[:] = cells or [super().cells()]
-            return cells[0]
+    def __init__(self, db: Warehouse) -> None:
+        self.db, self.known = db, {}
 
-    @cache
-    def assess(text: str) -> dict:
-        parsed = parse_study(json.loads(text))
-        with patch.object(studies, "Book", Counted):
-            return certify(parsed, gather(db, parsed).evidence).figures
+    def evidence(self, settings: Settings) -> tuple[Study, Evidence]:
+        count, parsed = Book.cells, parse_study(settings)
 
-    return lambda settings: assess(json.dumps(settings, sort_keys=True))
+        def once(book: Book) -> pl.DataFrame:
+            if "cells" not in self.known:
+                self.known["cells"] = count(book)
+            return self.known["cells"]
+
+        with patch.object(Book, "cells", once):
+            return parsed, gather(self.db, parsed).evidence
+
+    def figures(self, settings: Settings) -> dict:
+        return certify(*self.evidence(settings)).figures
+
+    def tables(self, settings: Settings) -> tuple[float, float, list[str]]:
+        """The best-estimate and prudent reserves, and the factors kept."""
+        if (key := json.dumps(settings, sort_keys=True)) not in self.known:
+            parsed, evidence = self.evidence(settings)
+            built = build(parsed, evidence, sample(parsed, evidence))
+            values = map(built.lives.value, (built.tables.best_estimate, built.tables.prudent))
+            kept = [trial.name for trial in built.factors.trials if trial.outcome == "kept"]
+            self.known[key] = *values, kept
+        return self.known[key]
 
 
 def advice(report: dict) -> Settings:
@@ -115,33 +131,29 @@ def true_reserve(case: Case, lives: Lives) -> float:
     return float(values.sum())
 
 
-def reserves(report: dict) -> dict[str, float]:
-    return {row["table"]: row["value"] for row in report["reserves"]["tables"]}
-
-
 def trial(name: str, seed: int) -> dict[str, object]:
     """One portfolio, with the recommended settings, with plain ones, and after their advice."""
     case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
     lives = case.simulate(rng)
     truth = true_reserve(case, lives)
     with warehouse(case, case.file(lives, rng)) as db:
-        assess = assessor(db)
-        best = assess(study(case, RECOMMENDED, case.advised))
-        plain = assess(study(case))
-        remedies = advice(plain)
-        mended = assess(study(case, {"table": {"borrow": True}}, remedies)) if remedies else plain
-    values = reserves(best)
+        studies = Studies(db)
+        best, prudent, factors = studies.tables(study(case, RECOMMENDED, case.advised))
+        plain = studies.figures(study(case))
+        held = mended = plain["reserves"]["tables"][-1]["value"]
+        if remedies := advice(plain):
+            _, mended, _ = studies.tables(study(case, {"table": {"borrow": True}}, remedies))
     objections = [c["test"] for c in plain["checks"] if c["outcome"] in ("fail", "reservation")]
     return {
-        "deaths": best["actual"],
-        "best": values["expected"] / truth - 1,
-        "prudent": values["prudent"] / truth - 1,
-        "margin": values["prudent"] / values["expected"] - 1,
-        "factors": [row["factor"] for row in best["factors"] if row["outcome"] == "kept"],
-        "plain": reserves(plain)["prudent"] / truth - 1,
+        "deaths": plain["actual"],
+        "best": best / truth - 1,
+        "prudent": prudent / truth - 1,
+        "margin": prudent / best - 1,
+        "factors": factors,
+        "plain": held / truth - 1,
         "conclusion": plain["conclusion"],
         "objections": sorted(set(objections)),
-        "mended": reserves(mended)["prudent"] / truth - 1,
+        "mended": mended / truth - 1,
     }
 
 
@@ -155,6 +167,7 @@ def run(work: Callable[[str, int], dict], names: list[str], description: str) ->
     options = parser.parse_args()
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
     wanted = [(name, seed) for seed in range(options.seeds) for name in options.cases]
+    wanted = [(name, seed) for name, seed in wanted if name not in VARIANTS or seed % 5 == 0]
     with options.keep.open("a+") as kept:
         kept.seek(0)
         rows = {(row["case"], row["seed"]): row for row in map(json.loads, kept)}
@@ -170,10 +183,11 @@ def run(work: Callable[[str, int], dict], names: list[str], description: str) ->
 if __name__ == "__main__":
     trials = run(trial, list(CASES), __doc__)
     show(
-        ["Case", "Deaths", "Mean error", "Its spread", "Covered", "Margin", "No factor"],
+        ["Case", "Runs", "Deaths", "Mean error", "Its spread", "Covered", "Margin", "No factor"],
         (
             [
                 f"{name}. {CASES[name].title}",
+                rows.height,
                 f"{rows['deaths'].mean():,.0f}",
                 f"{rows['best'].mean():+.1%}",
                 f"{rows['best'].std():.1%}",
