@@ -30,6 +30,7 @@ from mortdb.experience.contents.rows import ByAge, ByBand, ByYear, TableError
 from mortdb.experience.evidence import Evidence
 from mortdb.experience.factor_figures import drift_figures, factor_figures
 from mortdb.experience.holdout import holdout
+from mortdb.experience.in_force import InForce
 from mortdb.experience.life_figures import life_figures
 from mortdb.experience.study import Study
 from mortdb.experience.sufficiency import sufficiency
@@ -42,6 +43,7 @@ from mortdb.tables.reserves import SEXES
 class Assessed:
     figures: Assessment
     tables: CertifiedTables
+    lives: InForce
 
 
 def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = None) -> Assessed:
@@ -81,7 +83,7 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
         **breakdowns(classes, dispersion),
         "reserves": reserves(study, evidence, built.lives, built.tables, built.factors.drift),
     }
-    return Assessed(figures, built.tables)
+    return Assessed(figures, built.tables, built.lives)
 
 
 def _advise_borrowing(study: Study, checks: list[Check]) -> None:

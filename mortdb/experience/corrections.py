@@ -89,4 +89,27 @@ CORRECTIONS: list[Correction] = [
         "The margin covered the level alone. It now covers the shape, and the bias of credibility.",
         lambda report: report["settings"]["prudence"]["margin"] is None,
     ),
+    Correction(
+        "certification",
+        ("conclusion", "checks"),
+        "The conclusion did not ask whether the reserve is enough, and objected to chance.",
+    ),
+    Correction(
+        "monitoring",
+        ("tests", "by_year", "national", "detectable"),
+        "The country's baseline moved with the extract, and with the portfolio's ageing.",
+        lambda report: report["settings"]["monitoring"]["national"] is not None,
+    ),
+    Correction(
+        "monitoring",
+        ("tests", "national.split", "whole_year", "late_deaths"),
+        "A year that was short of deaths counted as monitored, and towards a trend.",
+        lambda report: report["report"] == "monitoring" and bool(report["short_years"]),
+    ),
+    Correction(
+        "monitoring",
+        ("status", "reasons", "valid", "validity", "valid_until"),
+        "The status saw neither the parts of a portfolio nor skipped years, and a table was in "
+        "force before its certification and through years short of deaths.",
+    ),
 ]

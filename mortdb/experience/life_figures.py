@@ -82,5 +82,7 @@ def price_floor(study: Study, prudent: pl.DataFrame, approved: pl.DataFrame) -> 
         values = unit_values(q, Basis("annuity", (study.table.interest,)))
         return lives.with_columns(pl.Series(name, values)).drop_nans(name)
 
-    both = prices(prudent, "own").join(prices(approved, "approved"), on=keys).sort(keys)
-    return records(both.with_columns(is_below=pl.col("own") < pl.col("approved")), Price)
+    floors = prices(approved, "approved").with_columns(most_prudent=pl.max("approved").over("age"))
+    both = prices(prudent, "own").join(floors, on=keys).sort(keys)
+    is_below = pl.col("own") < pl.col("approved") * (1 - 1e-12)
+    return records(both.with_columns(is_below=is_below), Price)

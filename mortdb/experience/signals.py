@@ -1,5 +1,6 @@
 """The monitoring tests, on yearly totals, and the status that they lead to."""
 
+from collections.abc import Collection, Sequence
 from math import exp, log, sqrt
 
 from scipy.special import ndtr, ndtri
@@ -8,6 +9,7 @@ from mortdb.experience.contents.monitoring import (
     Detectable,
     GapTest,
     NationalTest,
+    PartTest,
     Signal,
     Status,
     Tests,
@@ -22,12 +24,22 @@ from mortdb.stats.poisson import usual_range
 _POWER, _YEARS_OF_A_TREND = 0.9, 3
 
 
-def yearly_tests(study: Study, later: list[Year], error: TableError) -> Tests:
-    """Test the last of the years `later` than the study's, and all of them, against the table."""
+def yearly_tests(
+    study: Study, later: list[Year], error: TableError, short: Collection[int] = ()
+) -> Tests:
+    """Test the last of the years `later` than the study's, and all of them, against the table.
+
+    A year that is `short` of deaths says nothing of the table: it is shown, and gives no signal.
+    """
+    whole = [year for year in later if year.year not in short]
     tests: Tests = {
         "year": gap_test(study, later[-1:], error),
-        "since": gap_test(study, later, error),
+        "since": gap_test(study, whole or later[-1:], error),
     }
+    if later[-1].year in short:
+        tests["year"]["signal"] = None
+    if not whole:
+        tests["since"]["signal"] = None
     if known := [(year, year.national) for year in later if year.national]:
         tests["national"] = _national_test(study, known, error, tests["since"]["ratio"])
     return tests
@@ -70,8 +82,8 @@ def _centre(study: Study, years: list[Year], error: TableError) -> tuple[float, 
     centre = variance = 0.0
     for year in years:
         level = year.national or unknown
-        centre += year.expected * level.ratio
-        variance += (year.expected * level.ratio) ** 2 * level.variance
+        centre += year.expected * level.felt
+        variance += (year.expected * level.felt) ** 2 * level.felt_variance
     uncovered = sum(year.expected for year in years if not year.national)
     variance += uncovered**2 * error["shock_variance"]
     variance += (error.get("dispersion", 1) - 1) * centre
@@ -124,13 +136,19 @@ def detectable(study: Study, last: Year, error: TableError) -> list[Detectable]:
     return [{"years": years, "drift": drift(years)} for years in (1, 3, LONGEST_YEARS)]
 
 
-def status(tests: Tests, doubts: list[str]) -> tuple[Status, list[str]]:
+def status(
+    tests: Tests, doubts: list[str], parts: Sequence[PartTest] = ()
+) -> tuple[Status, list[str]]:
     """Green, amber or red, and why. `doubts` about the data make it at least amber."""
     signals = {"year": tests["year"]["signal"]}
     if tests["since"]["first_year"] < tests["year"]["first_year"]:
         signals["since"] = tests["since"]["signal"]
     if "national" in tests:
         signals["national"] = tests["national"]["signal"]
+    if parts:
+        signals["parts"] = min(parts, key=lambda part: (not part["signal"], part["p_value"]))[
+            "signal"
+        ]
     reasons = [f"{signal}_{name}" for name, signal in signals.items() if signal] + doubts
     if "alarm" in signals.values():
         return "red", reasons

@@ -74,6 +74,7 @@ _FORMS = {
     "factors": '"auto", or a list such as ["amount", "duration", "product"]',
     "improvement": "a yearly rate, such as 0.015 for 1.5%, or the name of a loaded scale",
     "reported": 'a share, such as 0.9 for 90%, or "auto"',
+    "national_share": 'a share, such as 0.7 for 70%, or "auto"',
     "where": 'segments and their values, such as { product = "A" }',
 }
 
@@ -156,6 +157,7 @@ class Monitoring(Section):
     false_alarm: Risk = 0.05
     warning: Risk = 0.025
     national: Text | None = None
+    national_share: Annotated[float, Field(strict=True, ge=0, le=2)] | Literal["auto"] = 1.0
     area: Text | None = None
     stresses: tuple[Text, ...] = ()
     reported: Annotated[float, Field(strict=True, gt=0, le=1)] | Literal["auto"] = 1.0
@@ -164,6 +166,7 @@ class Monitoring(Section):
 class Branding(Section):
     templates: Text | None = None
     logo: Text | None = None
+    comments: Text | None = None
 
 
 class Study(Section):

@@ -52,7 +52,13 @@ def run_document(run: Run, draw: Callable[[Charts, Run], None]) -> Document:
 def write_document(folder: Path, document: Document, output: Output) -> str:
     """Write it in `folder`, and give its HTML."""
     report, charts = document.report, document.draw()
-    context = Context(r=report, t=charts.wording, charts=charts, logo=_logo(output))
+    context = Context(
+        r=report,
+        t=charts.wording,
+        charts=charts,
+        logo=_logo(output),
+        comments=output.branding.comments,
+    )
     html = render(context, _templates(output))
     figures = json.dumps(report, indent=1, allow_nan=False, default=str) + "\n"
     for suffix, text in ((".html", html), (".json", figures)):

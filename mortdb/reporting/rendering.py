@@ -31,6 +31,7 @@ class Context(TypedDict):
     t: Wording
     charts: Charts
     logo: str | None
+    comments: str | None
 
 
 def render(context: Context, overrides: Path | None = None) -> str:

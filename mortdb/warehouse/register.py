@@ -50,7 +50,12 @@ def record_certification(
     for kind, table in zip(names, both, strict=True):
         about = (kind, study.scope.contracts, draft["simulated"], table.factors())
         store_table(db, str(dict(names)[kind]), table.rates, *about)
-    report: CertificationReport = {**draft, "version": version, "tables": names}
+    report: CertificationReport = {
+        **draft,
+        "version": version,
+        "fingerprint": mark,
+        "tables": names,
+    }
     insert_row(
         db,
         "meta.certifications",
@@ -84,6 +89,16 @@ def certification_of(db: Database, study: Study, version: int | None = None) -> 
         f"Study {name!r} has changed since it was certified: {listing(changes)}. "
         "Put that back, or certify it again."
     )
+
+
+def version_before(db: Database, study: str, version: int | None) -> CertificationReport | None:
+    """By default, the latest."""
+    found = db.sql(
+        "select report from meta.certifications where study = ? and version < coalesce(?, 1e9) "
+        "order by version desc limit 1",
+        [study, version],
+    )
+    return json.loads(found.item()) if found.height else None
 
 
 def earlier_reports(

@@ -19,6 +19,7 @@ from mortdb.reporting.studies import certification_document
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.register import record_certification
+from mortdb.workflows.dossier import dossier
 from mortdb.workflows.evidence import Gathered, gather
 from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Certification
@@ -37,9 +38,9 @@ def run_certification(db: Database, study: Study, output: Output | None) -> Cert
 
 
 def contents(
-    db: Database, study: Study, methods: Collection[str] | None = None
+    db: Database, study: Study, methods: Collection[str] | None = None, version: int | None = None
 ) -> tuple[CertificationDraft, CertifiedTables]:
-    """Only `methods` are tried, if they are given."""
+    """Only `methods` are tried, if they are given. `version` is that of a report made again."""
     scope = study.scope
     read = gather(db, study)
     built = certify(study, read.evidence, methods)
@@ -54,6 +55,7 @@ def contents(
         "valid_until": valid_until(scope.certified_on).isoformat(),
         "valid_until_if_monitored": years_after(scope.certified_on, LONGEST_YEARS).isoformat(),
         **built.figures,
+        **dossier(db, study, read, built, version),
         "crude_rates": _crude_rates(study, read),
         "price_floor": floor,
         "late_deaths": read.late_deaths,

@@ -4,10 +4,12 @@ from datetime import date
 from numbers import Integral
 
 from mortdb.errors import MortdbError
+from mortdb.experience.baseline import baseline
 from mortdb.experience.completeness import short_years
 from mortdb.experience.contents.certification import CertificationReport
+from mortdb.experience.contents.data import Finding
 from mortdb.experience.contents.monitoring import LateDeaths, MonitoringReport, TestedYear, Validity
-from mortdb.experience.evidence import combined, in_years
+from mortdb.experience.late_deaths import Delays
 from mortdb.experience.monitoring import monitor
 from mortdb.experience.signals import status
 from mortdb.experience.study import Study
@@ -27,6 +29,8 @@ from mortdb.workflows.outlook import stresses, year_weather
 from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Monitoring
 from mortdb.workflows.studies import heading
+
+_NEARLY_ALL = 0.97
 
 
 def run_monitoring(db: Database, study: Study, year: int, output: Output | None) -> Monitoring:
@@ -57,17 +61,24 @@ def contents(
     tables = studies.certified_tables(db, names)
     national = queries.squares(db, country).filter(age_width=1) if country else None
     book = studies.book(db, study, data, longest_duration(tables.best_estimate))
-    cells, reported = book.cells(), _reported(study, book, year)
-    built = combined([row | {"reported": 1.0} for row in certified.get("year_effects", [])])
-    figures = monitor(
-        study, year, in_years(cells, built), tables, certified["error"], national, reported
-    )
-    is_whole = data["first_day"] <= f"{year}-01-01" and data["last_day"] >= f"{year}-12-31"
-    is_short = year in short_years(findings_for(study, data, cells)) and year not in reported
-    doubts = {"part_year": not is_whole, "short_of_deaths": is_short}
-    colour, reasons = status(figures["tests"], [name for name, is_on in doubts.items() if is_on])
+    cells, found = book.cells(), estimated_delays(study, book)
+    reported, short = _incomplete(study, year, found, findings_for(study, data, cells))
+    built = baseline(certified, *scope.years)
+    figures = monitor(study, year, cells, tables, built, national, reported, short)
+    is_covered = data["first_day"] <= f"{year}-01-01" and data["last_day"] >= f"{year}-12-31"
+    is_whole = is_covered and year not in short
+    doubts = {"part_year": not is_covered, "short_of_deaths": year in short}
+    doubted = [name for name, is_on in doubts.items() if is_on]
+    colour, reasons = status(figures["tests"], doubted, figures["parts"])
     earlier = register.earlier_reports(db, certified, year, last_id)
-    monitored = [report for report in earlier.values() if report["whole_year"]]
+    monitored = [
+        report
+        for report in earlier.values()
+        if report["whole_year"] and "short_of_deaths" not in report["reasons"]
+    ]
+    years = [report["year"] for report in monitored]
+    due = range(max(scope.certified_on.year, scope.years[1] + 1), year)
+    skipped = [other for other in due if other not in years]
     weather = year_weather(db, study, year)
     sources = studies.inputs(
         db,
@@ -82,20 +93,21 @@ def contents(
         or queries.any_simulated(db, study.monitoring.stresses)
         or bool(country and queries.source(db, country)["simulated"])
     )
-    years = [report["year"] for report in monitored]
     return {
         "report": "monitoring",
         **heading(study, is_simulated),
         "year": year,
         "status": colour,
-        "reasons": reasons,
+        "reasons": [*reasons, "skipped_years"] if skipped else reasons,
         **_validity(study, certified, year, years, is_whole),
         "whole_year": is_whole,
+        "short_years": short,
+        "skipped_years": skipped,
         "version": certified["version"],
         "tables": names,
         **figures,
         "reported": reported.get(year, 1.0),
-        "late_deaths": _late_deaths(study, certified, monitored, figures["by_year"]),
+        "late_deaths": _late_deaths(study, certified, [*earlier.values()], figures["by_year"]),
         "weather": weather,
         "stresses": stresses(book, study, names["best_estimate"], year),
         "data": data,
@@ -103,12 +115,17 @@ def contents(
     }
 
 
-def _reported(study: Study, book: studies.Book, year: int) -> dict[int, float]:
-    """The share of the deaths that is known, in each year that lacks some."""
-    share = study.monitoring.reported
-    if share == "auto":
-        return shares_reported(estimated_delays(study, book), range(study.scope.years[0], year + 1))
-    return {year: share} if share < 1 else {}
+def _incomplete(
+    study: Study, year: int, found: Delays | None, findings: list[Finding]
+) -> tuple[dict[int, float], list[int]]:
+    """The share known of the years that are completed; and those left short, since the study."""
+    given = study.monitoring.reported
+    seen = shares_reported(found, range(study.scope.years[0], year + 1))
+    reported = seen if given == "auto" else {year: given} if given < 1 else {}
+    short = {*short_years(findings), *(other for other in seen if seen[other] < _NEARLY_ALL)}
+    return reported, sorted(
+        other for other in short - set(reported) if study.scope.years[1] < other <= year
+    )
 
 
 def _validity(
@@ -117,6 +134,12 @@ def _validity(
     if certified["conclusion"] == "unfavourable":
         return {"valid": False, "validity": "refused", "valid_until": None}
     start = study.scope.certified_on
+    if year < start.year:
+        return {
+            "valid": False,
+            "validity": "not_yet",
+            "valid_until": valid_until(start).isoformat(),
+        }
     is_valid = date(year, 12, 31) <= valid_until(start, earlier)
     return {
         "valid": is_valid,
@@ -139,7 +162,11 @@ def _late_deaths(
         for row in part["by_year"]
         if row["year"] == last
     )
-    then = {last: built} | {report["year"]: report["actual"] for report in monitored}
+    then = {last: built} | {
+        report["year"]: report["actual"]
+        for report in monitored
+        if "part_year" not in report["reasons"]
+    }
     return [
         {"year": row["year"], "then": then[row["year"]], "now": row["actual"]}
         for row in years

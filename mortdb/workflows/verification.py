@@ -129,11 +129,12 @@ def _certification_departures(
     """
     stored = studies.certified_tables(past, report["tables"])
     methods = {row["method"] for part in report["sexes"] for row in part["candidates"]}
-    draft, built = certification.contents(past, study_of(report), methods)
+    draft, built = certification.contents(past, study_of(report), methods, report["version"])
     compared = deepcopy(report)
     for part in compared["sexes"]:
         part["candidates"] = [row for row in part["candidates"] if row["method"] == part["method"]]
-    today = json.loads(as_json({**draft, "version": report["version"], "tables": report["tables"]}))
+    registered = {key: report.get(key) for key in ("version", "fingerprint", "tables")}
+    today = json.loads(as_json({**draft, **registered}))
     is_searched = any(part["method"] in _SEARCHED for part in report["sexes"])
     compare = partial(departures, tolerance=_SEARCHED_TOLERANCE if is_searched else TOLERANCE)
     found = list(compare(compared, today))

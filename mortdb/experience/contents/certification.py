@@ -3,6 +3,7 @@
 from typing import Literal, NotRequired
 
 from mortdb.experience.contents.data import DataReport
+from mortdb.experience.contents.dossier import Dossier
 from mortdb.experience.contents.rows import (
     AgainstReference,
     Breakdowns,
@@ -124,11 +125,14 @@ class CrudeRate(Figures):
 
 
 class Price(Figures):
+    """`most_prudent` is the price on the dearest approved table, for contracts priced unisex."""
+
     sex: str
     age: int
     own: float
     approved: float
     is_below: bool
+    most_prudent: float
 
 
 class Reserve(Figures):
@@ -241,7 +245,7 @@ class Assessment(AgainstReference, Breakdowns):
     reserves: Reserves | None
 
 
-class CertificationDraft(Heading, Assessment):
+class CertificationDraft(Heading, Assessment, Dossier):
     """The report, before the register gives it a version."""
 
     report: Literal["certification"]
@@ -257,4 +261,5 @@ class CertificationDraft(Heading, Assessment):
 
 class CertificationReport(CertificationDraft):
     version: int
+    fingerprint: str
     tables: TableNames

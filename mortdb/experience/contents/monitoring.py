@@ -42,6 +42,23 @@ class NationalTest(Figures):
     signal: Signal | None
 
 
+class PartTest(Figures):
+    """Since the study. `kind` is sex, amount, segment or duration, and `name` a segment's.
+
+    `others` is the ratio of the rest of the portfolio. `p_value` allows for the number of parts.
+    """
+
+    kind: str
+    name: str | None
+    value: str | None
+    actual: float
+    expected: float
+    ratio: float
+    others: float
+    p_value: float
+    signal: Signal | None
+
+
 class Tests(Figures):
     year: GapTest
     since: GapTest
@@ -69,7 +86,11 @@ class Split(Figures):
 
 
 class National(Figures):
+    """The portfolio feels the `share` of the country's `level`: `felt` is level ** share."""
+
     level: float
+    share: float
+    felt: float
     verdict: str | None
     split: Split
 
@@ -84,6 +105,7 @@ class Comparison(Details):
     expected: float
     expected_prudent: float
     tests: Tests
+    parts: list[PartTest]
     detectable: list[Detectable]
     national: National | None
     without_table: LeftOut
@@ -93,7 +115,7 @@ class Comparison(Details):
 
 class Validity(Figures):
     valid: bool
-    validity: Literal["in_force", "lapsed", "refused"]
+    validity: Literal["in_force", "lapsed", "refused", "not_yet"]
     valid_until: str | None
 
 
@@ -145,6 +167,8 @@ class MonitoringReport(Heading, Validity, Comparison):
     status: Status
     reasons: list[str]
     whole_year: bool
+    short_years: list[int]
+    skipped_years: list[int]
     version: int
     tables: TableNames
     reported: float

@@ -233,6 +233,10 @@ def _type(source: Source, reading: Reading, settings: Settings) -> Reading:
             (died <= _EXIT.fill_null(died)).fill_null(False),
             f"death: a date in {headers['death_date']}",
         )
+    elif "death_duration" in rows:
+        # Files give a survivor a time of 0, or none.
+        dies = ((pl.col("_death_duration") > 0) & (died <= _EXIT.fill_null(died))).fill_null(False)
+        statuses = f"death: a time above 0 in {headers['death_duration']}"
     else:
         raise reading.lacking(
             source, "status or death_date", "Name one with --column status=HEADER."

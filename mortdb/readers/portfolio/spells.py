@@ -13,6 +13,12 @@ LONGEST_LIFE = 125
 OPTIONAL_DATES = ("first_payment_date", "spouse_birth_date")
 DATES = ("birth_date", "entry_date", "exit_date", "death_date")
 SPANS = ("entry_age", "exit_age", "duration", "death_duration")
+_IF_AGES = {
+    "birth_date": ["entry_age"],
+    "entry_date": ["entry_age"],
+    "exit_date": ["exit_age", "duration"],
+    "death_date": ["exit_age", "death_duration"],
+}
 _BIRTH, _ENTRY = pl.col("birth"), pl.col("entry")
 
 
@@ -21,6 +27,8 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
     rows = reading.rows
     written = [name for name in DATES if name in rows]
     spans = [name for name in SPANS if name in rows]
+    for role in written:
+        _refuse_ages(source, reading, role)
     days = dates(source, rows, written) if written else None
     typed = {f"_{name}": values for name, values in (days.columns if days else {}).items()}
     typed |= {
@@ -68,6 +76,23 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
         if role
     ]
     return reading.with_columns(is_exit_unreadable=pl.any_horizontal(unread))
+
+
+def _refuse_ages(source: Source, reading: Reading, role: str) -> None:
+    texts = reading.rows.select(present(role)).to_series().drop_nulls().head(1000)
+    values = texts.str.replace(",", ".").cast(pl.Float64, strict=False)
+    # A column of dates may well be mostly 0, for "none".
+    ages, dated = (
+        values.is_between(0, 125, "right").sum(),
+        (~(values <= 125).fill_null(False)).sum(),
+    )
+    if ages and ages > 9 * dated:
+        header = reading.details["headers"][role]
+        roles = " or ".join(f"--column {other}={header}" for other in _IF_AGES[role])
+        raise source.error(
+            f"Column {header!r} was taken for the {role}, but holds ages or years, such as "
+            f"{texts.filter(values > 0)[0]}. Say which, with {roles}."
+        )
 
 
 def _birth_and_entry(source: Source, reading: Reading, start: date | None) -> Reading:
