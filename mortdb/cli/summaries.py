@@ -33,6 +33,7 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
             f
             for f in load["faults"]
             if (f["load_id"], f["file"]) == (outcome.load_id, file["file"])
+            and f["reason"] != "missing_exit"
         ):
             lines = ", ".join(map(str, fault["first_lines"][:3]))
             if fault["count"] > 3:
@@ -51,7 +52,7 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
     yield from _totals(db, job, t)
     if dry_run:
         yield "Nothing was stored."
-    elif load["faults"]:
+    elif any(fault["reason"] != "missing_exit" for fault in load["faults"]):
         query = f"from audit.faults where load_id = {outcome.load_id}"
         yield f'To see the rows at fault: mortdb sql "{query}"'
 

@@ -93,7 +93,7 @@ def national_levels(
 
 
 def _against_table(study: Study, national: pl.DataFrame, table: ClassTable) -> pl.DataFrame:
-    """By sex, band and year: the deaths that the `table` gives the country, and its own over them."""
+    """By sex, band and year: the country's deaths, those of the `table`, and their ratio."""
     rates = national.drop_nulls(["deaths", "exposure"]).filter(
         pl.col("exposure") > 0,
         pl.col("age").is_between(*study.scope.ages),

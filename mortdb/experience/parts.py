@@ -32,7 +32,7 @@ class _Part:
 def part_tests(
     study: Study, cells: pl.DataFrame, error: TableError, level: float
 ) -> list[PartTest]:
-    """`cells` are those of the years since the study, and `level` what the country makes of them."""
+    """`cells` are those of the years since the study, and `level` the country's in them."""
     actual, expected = cells.select(pl.sum("deaths", "expected")).row(0)
     parts = [p for p in _parts(cells) if min(p.expected, expected - p.expected) >= _FEWEST_DEATHS]
     settings, side, dispersion = (

@@ -185,11 +185,15 @@ def rising(study: Study, rates: pl.DataFrame, reference: pl.DataFrame) -> Check:
     ages = beyond.filter(pl.col("fall") > 0)["age"].to_list()
     # Rates that are too low are the costly fault for death cover.
     is_grave = depth > _IMPOSSIBLE_FALL and study.scope.risk == "death"
+    # A slight fall is the method's. A deep one is the data's, and its ages cannot be certified.
+    remedy = ['[table] method = "smr"'] if study.scope.reference and is_own else []
+    if is_grave and ages[0] > first + 1:
+        remedy = [f"[study] ages = [{first}, {ages[0] - 1}]"]
     return {
         **verdict("rising", len(ages), "fail" if is_grave else "reservation"),
         "ages": ages,
         "share": depth,
-        "remedy": [f"[study] ages = [{first}, {max(first, ages[0] - 1)}]"],
+        "remedy": remedy,
     }
 
 

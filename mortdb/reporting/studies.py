@@ -71,11 +71,15 @@ def _write_csv(file: Path, rows: pl.DataFrame, report: Heading) -> None:
 def certification_summary(report: CertificationReport, is_new: bool) -> Iterator[str]:
     t = Wording("en")
     yield _headline(t(f"conclusion.{report['conclusion']}"), report)
-    for check in report["checks"]:
-        if check["outcome"] in ("fail", "reservation"):
-            objection = t(f"objections.{check['test']}", check, report["settings"]["validation"])
-            whom = t(f"sex.{check['sex']}").lower() if check["sex"] else "data"
-            yield f"  {t('outcomes.' + check['outcome'])} ({whom}): {objection}"
+    if len({part["conclusion"] for part in report["sexes"]}) > 1:
+        for part in report["sexes"]:
+            verdict = t(f"conclusion.short_{part['conclusion']}")
+            yield t("conclusion.of_sex", sex=t(f"sex.{part['sex']}"), verdict=verdict)
+    for objection in t.objections(report):
+        yield f"  {objection.label}: {objection.text}"
+        yield from (f"    {line}" for line in objection.remedy)
+    if reserves := report["reserves"]:
+        yield t("reserves.summary", {row["table"]: row["value"] for row in reserves["tables"]})
     if not is_new:
         yield f"Nothing has changed since version {report['version']}."
     yield t("certification.stored", report["tables"])
@@ -86,10 +90,8 @@ def monitoring_summary(report: MonitoringReport) -> Iterator[str]:
     yield _headline(t(f"status.{report['status']}"), report)
     yield t("monitoring.summary", tests["year"], year=year)
     if report["national"]:
-        yield t("national.moved", gap=report["national"]["level"] - 1)
-    named = {"since": tests["since"], "national": tests.get("national")}
-    for reason in report["reasons"]:
-        yield "  " + t(f"reasons.{reason}", named.get(reason.partition("_")[2]) or {}, year=year)
+        yield t("national.moved", gap=report["national"]["felt"] - 1)
+    yield from (f"  {reason}" for reason in t.reasons(report))
     yield t(f"validity.{report['validity']}", report)
 
 

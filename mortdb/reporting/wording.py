@@ -1,5 +1,6 @@
 """Sentences, numbers and dates in the reader's language."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -11,9 +12,11 @@ from typing import Any
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
-from mortdb.experience.contents.certification import FactorLevel
+from mortdb.experience.contents.certification import CertificationReport, FactorLevel
 from mortdb.experience.contents.data import Finding
+from mortdb.experience.contents.monitoring import MonitoringReport, PartTest
 from mortdb.experience.credibility import FULL_CREDIBILITY
+from mortdb.reporting.objections import Objection, objections, part_name, reasons
 from mortdb.resources import resource_text
 
 _CONSTANTS = {"full_credibility": FULL_CREDIBILITY}
@@ -39,6 +42,18 @@ class Wording(Formatter):
         """One finding of a data report, as a sentence."""
         years = range(finding.get("first_year", 0), finding.get("last_year", 0) + 1)
         return self(f"findings.{finding['finding']}", finding, years=years)
+
+    def objections(self, report: CertificationReport) -> list[Objection]:
+        return list(objections(self, report))
+
+    def reasons(self, report: MonitoringReport) -> list[str]:
+        return list(reasons(self, report))
+
+    def part(self, part: PartTest) -> str:
+        return part_name(self, part)
+
+    def setting(self, value: object) -> str:
+        return "–" if value is None else json.dumps(value, ensure_ascii=False)
 
     def level(self, kind: str, level: FactorLevel) -> str:
         """The name of a factor's level."""
