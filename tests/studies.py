@@ -3,6 +3,9 @@
 import numpy as np
 import polars as pl
 
+from mortdb.experience.certification import certify
+from mortdb.experience.classes import ClassTable
+from mortdb.experience.evidence import Evidence, as_cells
 from mortdb.experience.study import parse_study
 
 from support import grid
@@ -12,7 +15,7 @@ SCOPE = {
     "name": "s",
     "population": "p",
     "contracts": "c",
-    "risk": "annuity",
+    "risk": "death",
     "ages": [60, 90],
     "years": [2010, 2019],
     "reference": "t",
@@ -36,3 +39,17 @@ def study(table=None, **changes):
 def triangles(force=FORCE, levels=(1,) * 10, exposure=1000, rng=None):
     cells = grid(np.outer(force, levels), exposure, 60, 2010, rng)
     return cells.with_columns(sex=pl.lit("F"), cohort=pl.col("year") - pl.col("age"))
+
+
+def evidence(cells, reference=REFERENCE, **more):
+    return Evidence(
+        as_cells(cells), None if reference is None else ClassTable(reference), 2020.0, **more
+    )
+
+
+def assess(settings, cells, reference=REFERENCE, **more):
+    return certify(settings, evidence(cells, reference, **more))
+
+
+def outcomes(figures, *wanted):
+    return {check["test"] for check in figures["checks"] if check["outcome"] in wanted}

@@ -71,7 +71,7 @@ def table_checks(
     # In these units deaths vary as Poisson counts do.
     cells = cells.with_columns(pl.col("deaths", "exposure", "expected", "prudent") / dispersion)
     tests = [
-        *fit_by_age(cells, built.freedom, study),
+        *fit_by_age(cells, built, study),
         *stability(cells, study),
         prudence(cells, study),
     ]
@@ -112,8 +112,11 @@ def volume(cells: pl.DataFrame, study: Study, *, is_borrowed: bool) -> Check:
     return verdict("volume", deaths, "pass" if deaths >= round(FULL_CREDIBILITY) else "reservation")
 
 
-def fit_by_age(cells: pl.DataFrame, parameters: float, study: Study) -> list[Check]:
-    """A large portfolio rejects any smooth table, so a misfit fails it only if it is also large."""
+def fit_by_age(cells: pl.DataFrame, built: Construction, study: Study) -> list[Check]:
+    """A large portfolio rejects any smooth table. So a misfit fails it only if it is also large,
+    and one under a third of the tolerance is no objection.
+    """
+    parameters, method = built.freedom, built.figures["method"]
     by_age = totals(cells, "age")
     actual, expected = goodness.pooled(by_age["actual"].to_numpy(), by_age["expected"].to_numpy())
     residuals = (actual - expected) / np.sqrt(expected)
@@ -133,19 +136,18 @@ def fit_by_age(cells: pl.DataFrame, parameters: float, study: Study) -> list[Che
         goodness.cumulative_deviations(actual, expected),
     ]
     # A table that is given may be far from the deaths on purpose. Its sufficiency judges it.
-    is_grave = misfit > study.validation.tolerance and study.table.method != "given"
+    is_grave = misfit > study.validation.tolerance and method != "given"
     among = len(results) + 1
-    closeness: Check = {
-        **check(chi_square, study, is_grave=is_grave, among=among),
-        "misfit": misfit,
-    }
+    checks = [check(chi_square, study, is_grave=is_grave, among=among)]
+    checks += [check(result, study, among=among) for result in results]
+    for found in checks:
+        if found["outcome"] == "reservation" and misfit < study.validation.tolerance / 3:
+            found["outcome"] = "pass"
+    checks[0]["misfit"] = misfit
     freest = "local" if study.scope.reference else "whittaker"
-    if closeness["outcome"] in ("fail", "reservation") and study.table.method not in (
-        freest,
-        "given",
-    ):
-        closeness["remedy"] = [f'[table] method = "{freest}"']
-    return [closeness, *(check(result, study, among=among) for result in results)]
+    if checks[0]["outcome"] in ("fail", "reservation") and method not in (freest, "given"):
+        checks[0]["remedy"] = [f'[table] method = "{freest}"']
+    return checks
 
 
 def indicators(cells: pl.DataFrame) -> list[Check]:

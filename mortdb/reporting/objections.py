@@ -1,6 +1,6 @@
 """A certification's objections and a monitoring's reasons, as sentences for a page or a screen."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from mortdb.experience.contents.certification import CertificationReport, Check
@@ -52,7 +52,7 @@ def reasons(t: Say, report: MonitoringReport) -> Iterator[str]:
     for reason in report["reasons"]:
         subject = reason.partition("_")[2]
         if subject != "parts":
-            named = figures.get(subject) or {}
+            named: Mapping[str, object] = figures.get(subject) or {}
             yield t(f"reasons.{reason}", named, year=year, skipped=report["skipped_years"])
             continue
         for part in sorted(report["parts"], key=lambda part: part["p_value"]):

@@ -97,8 +97,11 @@ class Wording(Formatter):
 def sentences(language: str) -> dict[str, str]:
     sections = tomllib.loads(resource_text(f"reports/wording/{language}.toml"))
     texts = {f"{name}.{key}": text for name, keys in sections.items() for key, text in keys.items()}
-    # French punctuation stays on the line of its word.
-    return {key: re.sub(r" (?=[:;?%»])|(?<=«) ", "\u00a0", text) for key, text in texts.items()}
+    # French punctuation stays on the line of its word, and an article's letter with its number.
+    return {
+        key: re.sub(r" (?=[:;?%»])|(?<=«) |(?<= [AL]\.) ", "\u00a0", text)
+        for key, text in texts.items()
+    }
 
 
 def _ranges(items: Sequence[int | str]) -> str:

@@ -5,12 +5,11 @@ import polars as pl
 import pytest
 
 from mortdb import MortdbError
-from mortdb.experience.certification import certify
 from mortdb.experience.completeness import years_short_of_deaths
 from mortdb.experience.study import parse_study
 from mortdb.experience.validity import valid_until
 
-from studies import AGES, FORCE, REFERENCE, SCOPE, study, triangles
+from studies import AGES, FORCE, REFERENCE, SCOPE, assess, study, triangles
 
 
 def failed(certification):
@@ -26,34 +25,40 @@ def force(rates):
 @pytest.mark.parametrize(("risk", "side"), [("annuity", -1), ("death", 1)])
 def test_smr_and_the_margin_by_hand(risk, side):
     cells = triangles(0.8 * FORCE)
-    result = certify(study(risk=risk), cells, REFERENCE, [])
+    result = assess(study(risk=risk), cells)
     assert result.figures["sexes"][0]["method"] == "smr"
-    assert force(result.tables.best_estimate) == pytest.approx(0.8 * FORCE)
-    error = np.sqrt(1 / cells["deaths"].sum() + 0.043**2 / 10)
-    assert force(result.tables.prudent) == pytest.approx(
-        0.8 * FORCE * np.exp(side * 1.644854 * error)
+    assert force(result.tables.best_estimate.rates) == pytest.approx(0.8 * FORCE)
+    # Noise-free deaths leave no gap, so each age has at least the margin of a fitted line in age.
+    deaths = 0.8 * FORCE * 10_000
+    centred = AGES - np.average(AGES, weights=deaths)
+    line = np.sqrt(1 / deaths.sum() + centred**2 / (deaths @ centred**2) + 0.043**2 / 10)
+    margin = side * np.log(force(result.tables.prudent.rates) / (0.8 * FORCE))
+    assert (1.644854 * line <= margin).all() and (margin < 2 * 1.644854 * line).all()
+    fixed = parse_study({"study": SCOPE | {"risk": risk}, "prudence": {"margin": 0.1}})
+    assert force(assess(fixed, cells).tables.prudent.rates) == pytest.approx(
+        0.8 * FORCE * (1 + side / 10)
     )
 
 
 def test_brass_is_recovered_and_rejoins_the_reference():
     q = 1 - np.exp(-FORCE)
     truth = np.log1p(np.exp(-0.9 + 0.7 * np.log(q / (1 - q))))
-    result = certify(study(), triangles(truth), REFERENCE, [])
-    assert force(result.tables.best_estimate) == pytest.approx(truth)
-    assert result.tables.best_estimate["qx"][-11:].to_list() == pytest.approx(
+    result = assess(study(), triangles(truth))
+    assert force(result.tables.best_estimate.rates) == pytest.approx(truth)
+    assert result.tables.best_estimate.rates["qx"][-11:].to_list() == pytest.approx(
         REFERENCE["qx"][-11:].to_list()
     )
 
 
 def test_it_concludes_against_thin_data_a_wrong_shape_and_missing_deaths():
-    assert failed(certify(study(), triangles(exposure=2), REFERENCE, [])) == {"volume"}
+    assert failed(assess(study(), triangles(exposure=2))) == {"volume"}
     hump = FORCE * (1 + 0.5 * np.sin((AGES - 60) / 2.5))
-    assert failed(certify(study({"method": "brass"}), triangles(hump), REFERENCE, [])) == {
+    assert failed(assess(study({"method": "brass"}), triangles(hump))) == {
         "chi_square",
         "prudence",
     }
     late = triangles(levels=[1] * 9 + [0.5])
-    result = certify(study(), late, REFERENCE, years_short_of_deaths(late))
+    result = assess(study(), late, findings=years_short_of_deaths(late))
     assert (failed(result), result.figures["conclusion"]) == ({"completeness"}, "unfavourable")
 
 
@@ -62,7 +67,7 @@ def test_a_right_table_is_seldom_refused():
     draws = (
         triangles(levels=rng.gamma(540, 1 / 540, 10), exposure=300, rng=rng) for _ in range(20)
     )
-    assert sum(bool(failed(certify(study(), cells, REFERENCE, []))) for cells in draws) <= 1
+    assert sum(bool(failed(assess(study(), cells))) for cells in draws) <= 1
 
 
 def test_only_sudden_shortfalls_of_deaths_are_flagged():
@@ -139,8 +144,8 @@ MAKEHAM = 0.004 + FORCE
 def test_each_method_recovers_its_own_kind_of_truth(method, truth, tolerance):
     is_own = method.startswith(("make", "whit"))
     settings = study({"method": method}, **({"reference": {}} if is_own else {}))
-    result = certify(settings, triangles(truth), None if is_own else REFERENCE, [])
-    rates = result.tables.best_estimate.filter((pl.col("cohort") == 1940).fill_null(True))
+    result = assess(settings, triangles(truth), None if is_own else REFERENCE)
+    rates = result.tables.best_estimate.rates.filter((pl.col("cohort") == 1940).fill_null(True))
     assert force(rates) == pytest.approx(truth, rel=tolerance)
     assert rates["qx"][-1] == 1
 
@@ -152,7 +157,7 @@ def test_each_method_recovers_its_own_kind_of_truth(method, truth, tolerance):
 def test_methods_on_a_table_by_generation(method, parameters):
     cells = triangles()
     cells = cells.with_columns(pl.col("deaths") * (-0.02 * (pl.col("cohort") - 1944)).exp())
-    part = certify(study({"method": method}), cells, GENERATIONS, []).figures["sexes"][0]
+    part = assess(study({"method": method}), cells, GENERATIONS).figures["sexes"][0]
     chosen = next(row for row in part["candidates"] if row["method"] == method)
     assert parameters in (None, chosen["parameters"])
     assert [row["ratio"] for row in part["by_year"]] == pytest.approx([1] * 10, rel=1e-3)
@@ -163,7 +168,7 @@ def test_poisson_regression_is_statsmodels():
 
     wavy = REFERENCE.with_columns(qx=pl.col("qx") ** (1 + 0.05 * pl.col("age").sin()))
     cells = triangles(force(wavy), rng=np.random.default_rng(0))
-    part = certify(study({"method": "poisson"}), cells, wavy, []).figures["sexes"][0]
+    part = assess(study({"method": "poisson"}), cells, wavy).figures["sexes"][0]
     ages = cells["age"].to_numpy()
     design = np.c_[np.ones(len(ages)), np.log(force(wavy))[ages - 60], ages - 75]
     peer = sm.GLM(
@@ -178,17 +183,19 @@ def test_poisson_regression_is_statsmodels():
 
 def test_credibility_blends_with_the_reference_and_a_closure_can_be_set():
     cells = triangles(0.5 * FORCE, exposure=40)
-    result = certify(study({"credibility": True, "closure": "frozen"}), cells, REFERENCE, [])
+    result = assess(study({"credibility": True, "closure": "frozen"}), cells)
     weight = (cells["deaths"].sum() / 1082.2) ** 0.5
-    assert force(result.tables.best_estimate) == pytest.approx(FORCE * (1 - weight / 2), rel=1e-4)
-    assert result.tables.best_estimate["qx"][40] == pytest.approx(
-        result.tables.best_estimate["qx"][30]
+    assert force(result.tables.best_estimate.rates) == pytest.approx(
+        FORCE * (1 - weight / 2), rel=1e-4
+    )
+    assert result.tables.best_estimate.rates["qx"][40] == pytest.approx(
+        result.tables.best_estimate.rates["qx"][30]
     )
 
 
 def test_shape_indicators_by_hand():
     cells = triangles(rng=np.random.default_rng(1))
-    result = certify(study({"method": "smr"}), cells, REFERENCE, [])
+    result = assess(study({"method": "smr"}), cells)
     checks = {check["test"]: check for check in result.figures["checks"]}
     crude = cells["deaths"].to_numpy().reshape(31, 10).sum(axis=1) / 10_000
     fitted = FORCE * crude.sum() / FORCE.sum()
@@ -199,9 +206,7 @@ def test_shape_indicators_by_hand():
     assert checks["deviance"]["statistic"] == pytest.approx(2e4 * crude @ np.log(crude / fitted))
     assert checks["smoothness"]["statistic"] == pytest.approx(0, abs=1e-9)
     dip = FORCE * np.exp(-0.25 * (AGES - 80).clip(0))
-    checks = certify(
-        study({"method": "whittaker"}), triangles(dip, exposure=1e5), REFERENCE, []
-    ).figures["checks"]
+    checks = assess(study({"method": "whittaker"}), triangles(dip, exposure=1e5)).figures["checks"]
     assert next(check["ages"] for check in checks if check["test"] == "rising") == list(
         range(81, 91)
     )

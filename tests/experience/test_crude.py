@@ -57,8 +57,9 @@ def test_both_estimators_by_count_and_by_amount(db):
         ),
         population="p",
     )
-    book = studies.portfolio(db, "p")
-    crude = crude_rates(book.triangles, book.amounts, studies.risk_sets(db, study()))
+    book = studies.book(db, study(), studies.data_report(db, "p"), 10)
+    events = book.spells("risk_sets", first_day=date(2010, 1, 1), last_day=date(2019, 12, 31))
+    crude = crude_rates(book.cells(), book.cells(), events)
     assert set(crude["age"]) == {62}
     first, last, dead, amounts = (
         lives[name].to_numpy() for name in ("first", "last", "status", "amount")

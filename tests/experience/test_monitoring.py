@@ -3,9 +3,10 @@ import polars as pl
 import pytest
 
 from mortdb import MortdbError
-from mortdb.experience.breakdowns import Portfolio
+from mortdb.experience.baseline import Baseline
 from mortdb.experience.cells import CertifiedTables
-from mortdb.experience.certification import certify
+from mortdb.experience.classes import ClassTable
+from mortdb.experience.evidence import as_cells
 from mortdb.experience.monitoring import monitor
 from mortdb.experience.national import Level, Year, split_gap
 from mortdb.experience.signals import status
@@ -15,6 +16,8 @@ from studies import FORCE, REFERENCE, SCOPE, triangles
 from support import ROOT
 
 ERROR = {"sampling_variance": 1 / 12_000, "shock_variance": 0.043**2 / 10}
+BUILT = Baseline(ERROR, dict.fromkeys(range(2010, 2020), 1200), {}, {})
+TABLES = CertifiedTables(ClassTable(REFERENCE), ClassTable(REFERENCE))
 
 
 def monitored(risk, own, country=None):
@@ -23,11 +26,8 @@ def monitored(risk, own, country=None):
         {"study": SCOPE | {"risk": risk}, "monitoring": {"national": country and "n"}}
     )
     national = triangles(2 * FORCE, [1] * 10 + country, 1e6) if country else None
-    book, tables = (
-        Portfolio(triangles(levels=[1] * 10 + own)),
-        CertifiedTables(REFERENCE, REFERENCE),
-    )
-    return monitor(settings, 2019 + len(own), book, tables, ERROR, national)
+    book = as_cells(triangles(levels=[1] * 10 + own))
+    return monitor(settings, 2019 + len(own), book, TABLES, BUILT, national)
 
 
 @pytest.mark.parametrize(
@@ -61,28 +61,20 @@ def test_the_gap_is_split_by_hand():
         {"national_trend": 0, "national_shock": 0.1, "rebound": 0, "own_trend": 0.22, "chance": 0}
     )
     levels = [*np.exp(0.01 * np.arange(9)), 1.3, 1]
-    years = [
-        Year(n, actual=103, expected=100, prudent=100, national=Level(level, 0))
-        for n, level in enumerate(levels)
-    ]
+    country = {year: Level(level, 0) for year, level in enumerate(levels)}
+    last = Year(10, actual=103, expected=100, prudent=100)
     trend = 100 * (np.exp(0.1) - 1)
-    assert list(split_gap(years, 0, "rebound").values()) == pytest.approx([trend, 0, -trend, 0, 3])
+    assert list(split_gap(last, country, 0, "rebound").values()) == pytest.approx(
+        [trend, 0, -trend, 0, 3]
+    )
 
 
 def test_a_country_that_lags_is_left_out_and_one_without_the_studys_years_is_refused():
     assert monitored("death", [1, 1], [1])["national"] is None
     cells = triangles(levels=[1] * 11)
     settings = parse_study({"study": SCOPE, "monitoring": {"national": "n"}})
-    certified = certify(settings, cells, REFERENCE, [])
     with pytest.raises(MortdbError, match="'n' lacks rates"):
-        monitor(
-            settings,
-            2020,
-            Portfolio(cells),
-            certified.tables,
-            certified.figures["error"],
-            cells.filter(pl.col("year") > 2015),
-        )
+        monitor(settings, 2020, as_cells(cells), TABLES, BUILT, cells.filter(pl.col("year") > 2015))
 
 
 def test_false_alarms_and_power(monkeypatch):
