@@ -33,7 +33,8 @@ def test_smr_and_the_margin_by_hand(risk, side):
     centred = AGES - np.average(AGES, weights=deaths)
     line = np.sqrt(1 / deaths.sum() + centred**2 / (deaths @ centred**2) + 0.043**2 / 10)
     margin = side * np.log(force(result.tables.prudent.rates) / (0.8 * FORCE))
-    assert (1.644854 * line <= margin).all() and (margin < 2 * 1.644854 * line).all()
+    assert (1.644854 * line <= margin).all()
+    assert (margin < 2 * 1.644854 * line).all()
     fixed = parse_study({"study": SCOPE | {"risk": risk}, "prudence": {"margin": 0.1}})
     assert force(assess(fixed, cells).tables.prudent.rates) == pytest.approx(
         0.8 * FORCE * (1 + side / 10)
@@ -53,10 +54,7 @@ def test_brass_is_recovered_and_rejoins_the_reference():
 def test_it_concludes_against_thin_data_a_wrong_shape_and_missing_deaths():
     assert failed(assess(study(), triangles(exposure=2))) == {"volume"}
     hump = FORCE * (1 + 0.5 * np.sin((AGES - 60) / 2.5))
-    assert failed(assess(study({"method": "brass"}), triangles(hump))) == {
-        "chi_square",
-        "prudence",
-    }
+    assert failed(assess(study({"method": "brass"}), triangles(hump))) == {"chi_square"}
     late = triangles(levels=[1] * 9 + [0.5])
     result = assess(study(), late, findings=years_short_of_deaths(late))
     assert (failed(result), result.figures["conclusion"]) == ({"completeness"}, "unfavourable")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -83,3 +85,44 @@ def test_false_alarms_and_power(monkeypatch):
 
     assert red_by_year(1000, drift=0, has_country=True, runs=400)[4] <= 0.05
     assert red_by_year(1000, drift=0.1, has_country=True, runs=400)[2] >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "costly"),
+    [
+        ("sex", ["F", "M"], "M"),
+        ("up_to", [10.0, 99.0], "largest"),
+        ("segment plan", ["a", "b"], "b"),
+        ("duration", [7, 1], "recent"),
+    ],
+)
+def test_a_part_that_the_total_hides_is_red(name, values, costly):
+    both = ClassTable(pl.concat([REFERENCE, REFERENCE.with_columns(sex=pl.lit("M"))]))
+    settings = parse_study({"study": SCOPE})
+    for gap, colour in ((0.02, "green"), (0.25, "red")):
+        cells = pl.concat(
+            as_cells(
+                triangles(levels=[1] * 10 + [level]).with_columns(
+                    pl.lit(value).alias(name), insured=1.0, squares=1.0
+                )
+            )
+            for value, level in zip(values, (1 - gap, 1 + gap), strict=True)
+        )
+        figures = monitor(settings, 2020, cells, CertifiedTables(both, both), BUILT)
+        assert status(figures["tests"], [], figures["parts"])[0] == colour
+    assert [part["value"] for part in figures["parts"] if part["signal"]] == [costly]
+
+
+def test_the_share_of_a_shock_that_is_felt_is_estimated():
+    country = np.array([1, 1.2, 0.9, 1, 1.15, 0.95, 1, 1.1, 0.9, 1, 1.3])
+    history = {2010 + n: (1e5 * level**0.4, 1e5) for n, level in enumerate(country[:10])}
+    settings = parse_study(
+        {"study": SCOPE, "monitoring": {"national": "n", "national_share": "auto"}}
+    )
+    cells, national = (
+        as_cells(triangles(levels=country**0.4)),
+        triangles(levels=country, exposure=1e6),
+    )
+    figures = monitor(settings, 2020, cells, TABLES, replace(BUILT, history=history), national)
+    assert figures["national"]["share"] == pytest.approx(0.4, abs=0.01)
+    assert status(figures["tests"], [])[0] != "red"

@@ -195,3 +195,21 @@ def test_extracts_joined_in_two_encodings_are_refused(cli, tmp_path):
     (tmp_path / "p.csv").write_bytes(first + row.format(2).encode("utf-8"))
     error = cli("load", "portfolio", "p.csv", "--population", "p", code=1).err
     assert "p.csv, line 3: This line is in UTF-8" in error
+
+
+def test_a_time_of_death_needs_no_status(load_policies, query):
+    load_policies(
+        "F,1950-01-01,2010-01-01,5,0",
+        "F,1950-01-01,2010-01-01,5,2",
+        "F,1950-01-01,2010-01-01,5,",
+        header="sex,birth_date,entry_date,duration_years,death_duration",
+    )
+    assert query("select exit_date from mart.spells where is_death") == [("2012-01-01",)]
+
+
+def test_ages_in_a_column_of_dates_name_their_remedy(load_policies, query):
+    file = {"header": "sex,birth_date,entry_date,exit,status"}
+    stopped = load_policies("F,1950-01-01,2010-01-01,65,death", **file, code=1)
+    assert "--column exit_age=exit" in stopped.err
+    load_policies("F,1950-01-01,2010-01-01,65,death", **file, options=["--column", "exit_age=exit"])
+    assert query("select exit_date from mart.spells") == [("2015-01-01",)]

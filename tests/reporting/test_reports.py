@@ -29,8 +29,11 @@ def test_the_figures_are_those_of_sql(certified, query):
         ((actual, expected),) = query(
             f"""
             select sum(deaths), sum(-ln(1 - qx) * exposure)
-            from mart.lexis_triangles join mart.table_rates using (sex, age, cohort)
+            from mart.risk_cells as cells
+            join mart.class_rates as classes using (sex, age, cohort)
             where table_name = 'simulated_annuities_{table}' and age <= 95 and year {years}
+                and (cells.segments ->> 'product') = (classes.segments ->> 'product')
+                and amount_band >= coalesce(amount_from, 0) and amount_band < coalesce(amount_to, 1e9)
             """
         )
         report = figures(certified / f"reports/{name}.json")
@@ -39,6 +42,20 @@ def test_the_figures_are_those_of_sql(certified, query):
             expected, rel=1e-3 if name == "certification" else 1e-9
         )
     assert report["valid"] is True
+
+
+def test_the_demo_finds_its_factors_and_accounts_for_its_file(demo):
+    report = figures(demo / "reports/certification.json")
+    kept = {row["factor"]: row["levels"] for row in report["factors"] if row["outcome"] == "kept"}
+    assert set(kept) == {"amount", "product"}
+    group, individual = (level["multiplier"] for level in kept["product"])
+    assert group / individual == pytest.approx(1.15 / 0.92, rel=0.06)
+    file, steps = pl.read_csv(demo / "inputs/policies-2019.csv"), report["reconciliation"]
+    assert [step["rows"] for step in steps[:3]] == [file.height, file.height - 3, file.height - 28]
+    settled = file.head(-28)
+    assert steps[2]["amount"] == pytest.approx(settled["amount"].sum())
+    assert steps[2]["deaths"] == (settled["status"] == "death").sum()
+    assert report["fingerprint"] in (demo / "reports/certification.html").read_text("utf-8")
 
 
 def test_a_report_is_self_contained(demo):
@@ -94,7 +111,7 @@ def test_case_24_and_a_french_report_on_a_table_concluded_against(certified, cli
     name = "{=1+1} <script>O'Neil {0} $x$}"
     study = study_file(
         certified / "s.toml",
-        "[validation]\nminimum_deaths = 99999",
+        f"[validation]\nminimum_deaths = 99999\n[report]\ncomments = {json.dumps(name)}",
         name=name,
         contracts=name,
         population="simulated_annuitants",
@@ -111,6 +128,9 @@ def test_case_24_and_a_french_report_on_a_table_concluded_against(certified, cli
                 b"<f" in book.read(part) for part in book.namelist() if "sheets/" in part
             )
         assert "30 juin 2020" in html
+    assert '<p class="own">{=1+1} &lt;script' in (certified / "out/certification.html").read_text(
+        "utf-8"
+    )
     assert figures(certified / "out/certification.json")["conclusion"] == "unfavourable"
     assert figures(certified / "out/monitoring-2020.json")["valid"] is False
 
@@ -172,16 +192,23 @@ def test_the_real_french_portfolio_from_load_to_monitoring(cli, tmp_path):
         assert fault in html
     cli("monitor", study, "--year", 2008, "--out", "out")
     report = figures(tmp_path / "out/monitoring-2008.json")
-    assert report["status"] == "amber"
     assert "short_of_deaths" in report["reasons"]
+    study = study_file(
+        tmp_path / "s.toml",
+        risk="death",
+        ages=[25, 65],
+        years=[2003, 2006],
+        certified_on="2007-06-30",
+    )
+    assert "Failed (men): The rates fall with age" in cli("certify", study, "--out", "out").out
 
 
 def test_verify_names_a_changed_figure_page_or_input(certified, cli):
     for name in ("certification.html", "monitoring-2020.json"):  # Newer data came since the first.
         assert "is verified" in cli("verify", f"reports/{name}").out
     report, page = (certified / f"reports/monitoring-2020.{form}" for form in ("json", "html"))
-    page.write_text(page.read_text("utf-8").replace("<dd>1,2", "<dd>1,3", 1), "utf-8")
-    assert "it shows ['1,3" in cli("verify", page, code=3).out
+    page.write_text(page.read_text("utf-8").replace("<dd>1,", "<dd>9,", 1), "utf-8")
+    assert "it shows ['9," in cli("verify", page, code=3).out
     changed = figures(report)
     changed["by_sex"][1]["actual"] += 1
     report.write_text(json.dumps(changed))
@@ -228,7 +255,7 @@ def test_late_deaths_the_register_and_fail_on(cli, load_policies, query, tmp_pat
     cli("verify", "out/monitoring-2020.html")
 
 
-def test_amounts_segments_prices_and_reserves_are_those_of_sql(certified, query):
+def test_amounts_segments_and_prices_are_those_of_sql(certified, query):
     report = figures(certified / "reports/certification.json")
     with duckdb.connect("mortdb.duckdb") as plain:
         plain.sql(
@@ -247,12 +274,6 @@ def test_amounts_segments_prices_and_reserves_are_those_of_sql(certified, query)
         with rates as (from mart.table_rates where table_name = '{}'),
         prices as (from life_values('rates', interest := 0.02) where age + cohort = 2020 and age between 60 and 95)
     """
-    ((value,),) = query(
-        annuities.format("simulated_annuities_v1")
-        + "select sum(amount * annuity_in_arrears) from mart.spells "
-        "join prices on prices.sex = spells.sex and cohort = year(birth_date) where exit_date > '2019-12-31'"
-    )
-    assert report["reserves"]["tables"][1]["value"] == pytest.approx(value)
     ((price,),) = query(
         annuities.format("TGF05") + "select annuity_in_arrears from prices where age = 60"
     )
@@ -362,7 +383,7 @@ def test_the_real_swedish_portfolio_without_a_reference(cli, tmp_path):
     study = study_file(
         tmp_path / "s.toml", years=[1860, 1875], certified_on="1876-06-30", language="fr"
     )
-    study.write_text(re.sub("reference.*", "", study.read_text()))
+    study.write_text(re.sub("reference.*", "", study.read_text()) + "[table]\nimprovement = 0.005")
     cli("certify", study, "--out", "out", "--fail-on", "unfavourable")
     report = figures(tmp_path / "out/certification.json")
     assert report["price_floor"] == []

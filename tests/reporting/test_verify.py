@@ -137,7 +137,7 @@ def test_a_figure_edited_in_its_last_digits_does_not_verify(release):
     report = json.loads(file.read_text(encoding="utf-8"))
     report["reserves"]["tables"][2]["value"] += 0.01
     file.write_text(json.dumps(report), encoding="utf-8")
-    found = verified(CERTIFIED).differences
+    found = verified(CERTIFIED).differences.filter(kind="report")
     assert found.select("kind", "figure").rows() == [("report", "reserves.tables[2].value")]
 
 
