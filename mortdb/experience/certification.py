@@ -64,7 +64,7 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
     kept = [trial.name for trial in built.factors.trials if trial.outcome == "kept"]
     checks.append(holdout(study, evidence, data.cells, chosen, kept))
     sexes = [_sex(study, s, cells.filter(sex=s), data, built, dispersion) for s in built.sexes]
-    checks += validation.men_against_women(sexes)
+    checks += validation.men_against_women(study, sexes)
     for figures_of_sex in sexes:
         figures_of_sex["conclusion"] = validation.conclusion(checks, figures_of_sex["sex"])
     figures: Assessment = {

@@ -113,7 +113,9 @@ def _last_months(months: pl.DataFrame, last_day: date) -> Floats | None:
     none, best = misfit(np.ones(len(waits))), min(map(misfit, curves((1.0,))[::3]))
     if none - best < _PROOF * max(best / (len(delay) - design.shape[1] - 1), 1):
         return None
-    return min(curves(_SHAPES), key=misfit)
+    # Recording may also have stopped outright, in the last month that has a death.
+    stopped = np.interp(np.arange(len(waits)) - delay[deaths > 0][0], [-1, 0, 1], [1e-3, 0.5, 1])
+    return min([*curves(_SHAPES), stopped], key=misfit)
 
 
 def _by_delay(months: pl.DataFrame, name: str) -> Floats:

@@ -6,6 +6,7 @@ import polars as pl
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, listing
 from mortdb.experience.classes import Effect, Factor
+from mortdb.experience.shock_years import national_shocks
 from mortdb.experience.study import Study
 from mortdb.stats.whittaker import whittaker
 from mortdb.tables.closure import LAST_AGE, close_table
@@ -107,14 +108,14 @@ def _grid(scale: pl.DataFrame | None, sex: str, last_age: int, years: Ints) -> F
 def national_table(cells: pl.DataFrame, study: Study, name: str) -> tuple[pl.DataFrame, int]:
     """One sex's observed rates as a table by generation, and the year from which they are level.
 
-    After the study they stay at the mean of its last ordinary years. Rates are smoothed along age
-    where deaths are few, and closed by Kannisto's law.
+    After the study they stay at the mean of its last years that were no shock. Rates are
+    smoothed along age where deaths are few, and closed by Kannisto's law.
     """
     scope = study.scope
-    cells = cells.filter(pl.col("age_width") == 1, pl.col("age") < _CLOSED_FROM).drop_nulls(
+    every = cells.filter(pl.col("age_width") == 1, pl.col("age") < _CLOSED_FROM).drop_nulls(
         ["deaths", "exposure"]
     )
-    cells = cells.filter(pl.col("year") <= scope.years[1], pl.col("age") >= scope.ages[0] - 5)
+    cells = every.filter(pl.col("year") <= scope.years[1], pl.col("age") >= scope.ages[0] - 5)
     if absent := sorted(set(scope.kept_years[:-2] or scope.kept_years[:1]) - set(cells["year"])):
         raise MortdbError(
             f"The reference {name!r} has no deaths and exposures by single age in {listing(absent)}"
@@ -122,7 +123,8 @@ def national_table(cells: pl.DataFrame, study: Study, name: str) -> tuple[pl.Dat
         )
     known = sorted(set(cells["year"]) & set(range(scope.years[0] - 1, scope.years[1] + 1)))
     ordinary = [year for year in known if year not in (*scope.exclude_years, *scope.adjust_years)]
-    recent = (ordinary or known)[-_RECENT_YEARS:]
+    shocks = national_shocks(study, every, every.filter(pl.col("age").is_between(*scope.ages)))
+    recent = ([year for year in ordinary if not shocks.get(year)] or known)[-_RECENT_YEARS:]
     level = _period_rates(cells.filter(pl.col("year").is_in(recent))).with_columns(cohort=None)
     table = by_cohort(level.cast({"cohort": pl.Int32}).select("sex", "cohort", "age", "qx"), study)
     yearly = pl.concat(

@@ -199,7 +199,7 @@ def rising(study: Study, rates: pl.DataFrame, reference: pl.DataFrame) -> Check:
     }
 
 
-def men_against_women(sexes: list[SexFigures]) -> list[Check]:
+def men_against_women(study: Study, sexes: list[SexFigures]) -> list[Check]:
     """Women should outlive men at every age shown."""
     lives = {
         part["sex"]: {
@@ -208,6 +208,7 @@ def men_against_women(sexes: list[SexFigures]) -> list[Check]:
             if row["expected"]
         }
         for part in sexes
+        if part["actual"] >= study.validation.minimum_deaths
     }
     gaps = [
         life - lives["M"][age]

@@ -20,6 +20,9 @@ from cases import CASES, GENERATIONS, PERIOD, SHOCKS, by_amount, by_product, cou
 from lives import dates, forces, on_tables, reserve
 
 GIVEN = {"table": {"method": "given"}, "prudence": {"margin": 0.0}}
+# A date is half a day before its time, and lives are valued at the mean age of their group. Each
+# moves a reserve by one or two parts in 10,000.
+EXACT = 4e-4
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 
@@ -46,7 +49,7 @@ def test_on_the_true_table_the_reserve_is_the_true_one(name):
     case, lives, rows = simulated(name, 3000, level=1.0, effects=())
     with ordeal.warehouse(case, rows) as db:
         report = db.certify(ordeal.study(case, GIVEN)).report
-    assert values(report)["expected"] == pytest.approx(ordeal.true_reserve(case, lives), rel=2e-4)
+    assert values(report)["expected"] == pytest.approx(ordeal.true_reserve(case, lives), rel=EXACT)
 
 
 def test_reversions_a_curve_revaluation_and_a_blank_amount():
@@ -69,7 +72,7 @@ def test_reversions_a_curve_revaluation_and_a_blank_amount():
         years = np.arange(1, 61)
         discounts = (1.015 / np.where(years == 1, 1.01, 1.03)) ** years
         truth += lives.amount[life] * discounts @ (own + 0.6 * (1 - own) * other)
-    assert values(report)["expected"] == pytest.approx(truth, rel=2e-4)
+    assert values(report)["expected"] == pytest.approx(truth, rel=EXACT)
     assert (report["reserves"]["blank_amounts"], len(report["blank_amounts"])) == (1, 1)
 
 
@@ -83,7 +86,9 @@ def test_the_delivered_tables_give_the_reported_reserve_and_can_be_monitored(tmp
         (in_sql,) = db.sql(
             "select sum(expected) from bi.fact_actual_expected where year = 2020"
         ).row(0)
-        only_b = db.certify(ordeal.study(case, {"study": {"where": {"product": "B"}}})).report
+        only_b = db.certify(
+            ordeal.study(case, ordeal.RECOMMENDED, {"study": {"where": {"product": "B"}}})
+        ).report
         with pytest.raises(MortdbError, match="product 'C'"):
             db.certify(ordeal.study(case, {"study": {"where": {"product": "C"}}}))
         db.sql("update raw.table_factors set multiplier = 1 where kind = 'amount'")
@@ -91,7 +96,7 @@ def test_the_delivered_tables_give_the_reported_reserve_and_can_be_monitored(tmp
             db.monitor(settings, 2020)
     assert (year["status"], year["expected"]) == ("green", pytest.approx(in_sql))
     assert only_b["actual"] == result.report["by_segment"][1]["actual"]
-    assert only_b["previous"]["expected"] == pytest.approx(values(only_b)["expected"], rel=0.1)
+    assert only_b["previous"]["expected"] == pytest.approx(values(only_b)["expected"], rel=0.03)
     age = 2020 - lives.birth
     valued = lives[(lives.exit >= 2020) & (lives.entry < 2020) & (age < 96)]
     for name, rates in (("expected", result.best_estimate), ("prudent", result.prudent)):
@@ -105,7 +110,7 @@ def test_the_delivered_tables_give_the_reported_reserve_and_can_be_monitored(tmp
             ]
 
         by_sex = reserve(valued, force, 2020, "annuity", 0.02, None).sum()
-        assert by_sex == pytest.approx(values(result.report)[name], rel=2e-4)
+        assert by_sex == pytest.approx(values(result.report)[name], rel=EXACT)
 
 
 def test_rows_of_one_life_widen_the_variance_by_as_much():
@@ -158,9 +163,6 @@ def test_counts_by_segment_on_a_countrys_rates_without_its_shock(db):
     settings = ordeal.study(
         case, {"study": {"reference": "country"}, "table": {"factors": ["plan"]}}
     )
-    (shock,) = (c for c in db.certify(settings).report["checks"] if c["test"] == "shock_years")
-    assert (shock["years"], shock["source"]) == (list(SHOCKS), "country")
-    settings["study"]["exclude_years"] = list(SHOCKS)
     result = db.certify(settings)
     a, b = (level["multiplier"] for level in result.report["factors"][0]["levels"])
     assert b / a == pytest.approx(2 / 3, rel=0.01)
@@ -168,6 +170,9 @@ def test_counts_by_segment_on_a_countrys_rates_without_its_shock(db):
     assert -np.log1p(-q) == pytest.approx(0.75 * forces(PERIOD["M"])[0, 80] * 0.988**17, rel=0.01)
     assert db.monitor(settings, 2023).report["actual"] > 0
     assert db.sql("select count(*) from bi.fact_actual_expected").item() > 0
+    plain = db.certify(ordeal.study(case, {"study": {"reference": PERIOD}})).report
+    (shock,) = (check for check in plain["checks"] if check["test"] == "shock_years")
+    assert (shock["years"], shock["source"]) == (list(SHOCKS), "country")
     adjusted = db.certify(ordeal.study(case, case.advised, {"study": {"reference": PERIOD}})).report
     assert [row["shock"] for row in adjusted["year_effects"][-3:]] == pytest.approx(
         [*SHOCKS.values()]
@@ -182,9 +187,8 @@ def test_a_given_select_table_is_used_by_duration(db):
         pl.DataFrame({"sex": "U", "age": ages, "duration": n + 1, "qx": share * ultimate[ages + n]})
         for n, share in enumerate([0.5, 0.8])
     )
-    db.load(
-        "table", select, pl.DataFrame({"sex": "U", "age": range(111), "qx": ultimate}), name="both"
-    )
+    rest = pl.DataFrame({"sex": "U", "age": range(111), "qx": ultimate})
+    db.load("table", pl.concat([select, rest], how="diagonal"), name="both")
     case, _, rows = simulated("9", 3000)
     db.load("portfolio", rows, population="book", end="2019-12-31")
     plain, selected = (
@@ -208,7 +212,7 @@ def test_a_young_book_is_not_short_of_deaths():
 
 
 def test_monitoring_keeps_its_baseline_and_distrusts_short_and_skipped_years():
-    case, lives, rows = simulated("1", 20_000, until=2023)
+    case, _, rows = simulated("1", 20_000, until=2023)
     settings = ordeal.study(case, {"monitoring": {"national": "country"}})
     with ordeal.warehouse(case, rows, 2023) as db:
         db.certify(settings)
