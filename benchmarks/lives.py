@@ -94,7 +94,7 @@ def reserve(
     due = day + (start - day) % 1 if risk == "annuity" else np.full(len(lives), day)
     alive, value = _surviving(lives, force, np.full(len(lives), day), due), np.zeros(len(lives))
     for _ in range(term or OLDEST):
-        left = np.flatnonzero(alive > 1e-5)
+        left = np.flatnonzero(alive > 1e-4)
         if not len(left):
             break
         discount = (1 + interest) ** (day - due)
@@ -109,11 +109,12 @@ def reserve(
 
 
 def _surviving(lives: Lives, force: Force, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Over a year at most, which is cut at the birthday and at the policy's anniversary."""
-    marks = [np.minimum(start + (origin - start) % 1, end) for origin in (lives.birth, lives.entry)]
-    cuts = [start, np.minimum(*marks), np.maximum(*marks), end]
-
-    return np.exp(-sum((b - a) * force(lives, (a + b) / 2) for a, b in pairwise(cuts)))
+    """Over a year at most, cut at the birthday and at the policy's first anniversaries."""
+    origins = [lives.birth, lives.entry] if (start - lives.entry < 6).any() else [lives.birth]
+    marks = np.sort([np.minimum(start + (origin - start) % 1, end) for origin in origins], axis=0)
+    return np.exp(
+        -sum((b - a) * force(lives, (a + b) / 2) for a, b in pairwise([start, *marks, end]))
+    )
 
 
 def dates(times: np.ndarray) -> pl.Series:

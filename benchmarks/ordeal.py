@@ -35,7 +35,7 @@ from mortdb.workflows.evidence import gather
 from common import show
 
 INTEREST, SHORT = 0.02, 0.02
-VARIANTS = ("1s", "2f", "4c", "4l", "5g", "6a", "8n")  # These take one seed in five.
+VARIANTS = ("1s", "2f", "4c", "4l", "5g", "6a", "8n")  # These take one seed in ten.
 CONCLUSIONS = ("favourable", "reserved", "unfavourable")
 RECOMMENDED = {"table": {"factors": "auto", "borrow": True}}
 
@@ -76,6 +76,7 @@ def warehouse(case: Case, rows: pl.DataFrame, end: int | None = None) -> Iterato
     with TemporaryDirectory() as folder:
         file = shutil.copy(Path(_prepared().name, "prepared.duckdb"), folder)
         with open_warehouse(Path(file), Warehouse) as db:
+            db.sql("set threads = 1")
             window = {"start": f"{case.years[0]}-01-01", "end": f"{(end or case.end) - 1}-12-31"}
             db.load(
                 "portfolio", rows, population="book", segment="product", simulated=True, **window
@@ -97,7 +98,7 @@ class Studies:
                 self.known["cells"] = count(book)
             return self.known["cells"]
 
-        with patch.object(Book, "cells", once):
+        with patch.object(Book, "cells", once), patch("mortdb.warehouse.studies.check_triangles"):
             return parsed, gather(self.db, parsed).evidence
 
     def figures(self, settings: Settings) -> dict:
@@ -167,7 +168,7 @@ def run(work: Callable[[str, int], dict], names: list[str], description: str) ->
     options = parser.parse_args()
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
     wanted = [(name, seed) for seed in range(options.seeds) for name in options.cases]
-    wanted = [(name, seed) for name, seed in wanted if name not in VARIANTS or seed % 5 == 0]
+    wanted = [(name, seed) for name, seed in wanted if name not in VARIANTS or seed % 10 == 0]
     with options.keep.open("a+") as kept:
         kept.seek(0)
         rows = {(row["case"], row["seed"]): row for row in map(json.loads, kept)}

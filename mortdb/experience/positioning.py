@@ -46,8 +46,8 @@ class Sample:
         years = np.full_like(at.age, observed.max()) if at.cohort is None else at.cohort + at.age
         return years.clip(observed.min(), observed.max())
 
-    def sums(self, values: Floats, *keys: Ints) -> Floats:
-        return np.bincount(np.unique(np.c_[keys], axis=0, return_inverse=True)[1].ravel(), values)
+    def sums(self, values: Floats, key: Ints) -> Floats:
+        return np.bincount(np.unique(key, return_inverse=True)[1], values)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Basis:
 
 
 def sex_numbers(sexes: pl.Series) -> Ints:
-    return sexes.cast(pl.Enum(SEXES)).to_physical().cast(pl.Int64).to_numpy()
+    return np.where((sexes == "F").to_numpy(), 0, np.where((sexes == "M").to_numpy(), 1, 2))
 
 
 class Forces:
