@@ -1,4 +1,4 @@
-"""Certifying a million simulated lives, with amounts and a segment, beside loading them."""
+"""Certifying a million simulated lives with factors = "auto", beside loading them."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,9 +16,9 @@ LIVES, LAST_DAY = 1_000_000, 18_261  # Days since 1970: the end of 2019.
 def simulate(path: Path) -> None:
     rng = np.random.default_rng(0)
     entry, age = rng.integers(LAST_DAY - 3650, LAST_DAY, LIVES), rng.uniform(60, 85, LIVES)
-    gompertz = (
-        np.log1p(0.11 * rng.exponential(size=LIVES) / (0.004 * np.exp(0.11 * (age - 60)))) / 0.11
-    )
+    amount, is_group = rng.lognormal(8, 1, LIVES).round(2), rng.random(LIVES) < 0.5
+    force = 0.004 * np.exp(0.11 * (age - 60)) * (amount / 3000) ** -0.2 * np.where(is_group, 1.2, 1)
+    gompertz = np.log1p(0.11 * rng.exponential(size=LIVES) / force) / 0.11
     end = entry + 365.25 * gompertz
     days = {
         "birth_date": entry - 365.25 * age,
@@ -29,8 +29,8 @@ def simulate(path: Path) -> None:
         id=np.arange(LIVES),
         sex=rng.choice(["F", "M"], LIVES),
         status=np.where(end <= LAST_DAY, "death", "in force"),
-        amount=rng.lognormal(8, 1, LIVES).round(2),
-        product=rng.choice(["group", "individual"], LIVES),
+        amount=amount,
+        product=np.where(is_group, "group", "individual"),
     ).write_csv(path)
 
 

@@ -1,7 +1,9 @@
 """Certifying a study: read its data, build and judge its tables, register them, and report."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from importlib import import_module
 
 import polars as pl
 
@@ -19,11 +21,13 @@ from mortdb.reporting.studies import certification_document
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.register import record_certification
-from mortdb.workflows.dossier import dossier
+from mortdb.workflows.dossier import dossier, file_steps
 from mortdb.workflows.evidence import Gathered, gather
 from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Certification
 from mortdb.workflows.studies import heading
+
+_SLOW_IMPORTS = ("scipy.stats", "matplotlib.figure", "matplotlib.backends.backend_svg")
 
 
 def run_certification(db: Database, study: Study, output: Output | None) -> Certification:
@@ -42,26 +46,32 @@ def contents(
 ) -> tuple[CertificationDraft, CertifiedTables]:
     """Only `methods` are tried, if they are given. `version` is that of a report made again."""
     scope = study.scope
-    read = gather(db, study)
-    built = certify(study, read.evidence, methods)
     approved = study.table.approved if scope.risk == "annuity" else {}
-    floor = None
-    if approved:
-        floor = price_floor(study, built.tables.prudent.rates, queries.tables_by_sex(db, approved))
-    used = {**read.used, "table": [*read.used["table"], *approved.values()]}
+    # On a large portfolio the queries take as long as the fits and the imports, so they overlap.
+    with ThreadPoolExecutor(1) as other:
+        for module in _SLOW_IMPORTS:
+            other.submit(import_module, module)
+        read = gather(db, study)
+        fitting = other.submit(certify, study, read.evidence, methods)
+        crude, steps = _crude_rates(study, read), file_steps(read)
+        floors = queries.tables_by_sex(db, approved) if approved else None
+        tables = [*read.used["table"], *approved.values()]
+        sources = studies.inputs(db, **{**read.used, "table": tables})
+        built = fitting.result()
+    floor = None if floors is None else price_floor(study, built.tables.prudent.rates, floors)
     draft: CertificationDraft = {
         "report": "certification",
         **heading(study, read.is_simulated),
         "valid_until": valid_until(scope.certified_on).isoformat(),
         "valid_until_if_monitored": years_after(scope.certified_on, LONGEST_YEARS).isoformat(),
         **built.figures,
-        **dossier(db, study, read, built, version),
-        "crude_rates": _crude_rates(study, read),
+        **dossier(db, study, read, steps, built, version),
+        "crude_rates": crude,
         "price_floor": floor,
         "late_deaths": read.late_deaths,
         "blank_amounts": _blank_amounts(read, built.figures["reserves"]),
         "data": read.data,
-        "sources": studies.inputs(db, **used),
+        "sources": sources,
     }
     return draft, built.tables
 

@@ -18,11 +18,16 @@ _YEARS_AHEAD, _OLDEST = 20, 110
 
 
 def dossier(
-    db: Database, study: Study, read: Gathered, built: Assessed, version: int | None
+    db: Database,
+    study: Study,
+    read: Gathered,
+    steps: list[Step],
+    built: Assessed,
+    version: int | None,
 ) -> Dossier:
-    """It is compared with the version before `version`, by default with the latest."""
+    """After the `file_steps`. It is compared with the version before `version`, or the latest."""
     return {
-        "reconciliation": _reconciliation(study, read, built),
+        "reconciliation": [*steps, *_study_steps(study, read, built)],
         "in_force": _in_force(built),
         "annex": _annex(study, built.tables),
         "previous": _previous(db, study, built, version),
@@ -39,16 +44,19 @@ def _step(
     return {"step": step, "rows": rows, "lives": lives, "deaths": deaths, "amount": amount}
 
 
-def _reconciliation(study: Study, read: Gathered, built: Assessed) -> list[Step]:
-    scope, cells = study.scope, read.evidence.cells
-    steps = [_step("file", sum(file["rows_read"] for file in read.data["files"]))]
+def file_steps(read: Gathered) -> list[Step]:
+    """From the file to what is observed."""
+    rows = _step("file", sum(file["rows_read"] for file in read.data["files"]))
     if read.book.has_spells:
-        steps += records(read.book.spells("reconciliation"), Step)
-    else:
-        steps.append(_step("observed", deaths=float(cells["deaths"].sum())))
+        return [rows, *records(read.book.spells("reconciliation"), Step)]
+    return [rows, _step("observed", deaths=float(read.evidence.cells["deaths"].sum()))]
+
+
+def _study_steps(study: Study, read: Gathered, built: Assessed) -> list[Step]:
+    scope, cells = study.scope, read.evidence.cells
     in_years = cells.filter(pl.col("year").is_in(scope.kept_years))
     in_ages = in_years.filter(pl.col("age").is_between(*scope.ages))
-    steps += [
+    steps = [
         _step("years", deaths=float(in_years["deaths"].sum())),
         _step("ages", deaths=float(in_ages["deaths"].sum())),
         _step("rated", deaths=built.figures["actual"]),

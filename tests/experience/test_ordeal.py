@@ -16,7 +16,7 @@ from support import ROOT
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 import ordeal
-from cases import CASES, GENERATIONS, PERIOD, SHOCKS, by_amount, by_product, country
+from cases import CASES, GENERATIONS, PERIOD, SHOCKS, by_amount, by_product, country, pandemic
 from lives import dates, forces, on_tables, reserve
 
 GIVEN = {"table": {"method": "given"}, "prudence": {"margin": 0.0}}
@@ -182,13 +182,13 @@ def test_counts_by_segment_on_a_countrys_rates_without_its_shock(db):
 def test_a_given_select_table_is_used_by_duration(db):
     ultimate = -np.expm1(-forces("TH0002")[0, :111])
     db.load("table", pl.DataFrame({"sex": "U", "age": range(111), "qx": ultimate}), name="own")
-    ages = np.arange(30, 80)
-    select = pl.concat(
-        pl.DataFrame({"sex": "U", "age": ages, "duration": n + 1, "qx": share * ultimate[ages + n]})
-        for n, share in enumerate([0.5, 0.8])
+    db.sql(
+        "insert into raw.loaded_rates by name select * replace ('both' as table_name) "
+        "from raw.loaded_rates union all by name "
+        "select rates.* exclude (duration) replace ('both' as table_name, 'select' as kind, "
+        "age - later as age, share * value as value), later + 1 as duration "
+        "from raw.loaded_rates as rates, (values (0, 0.5), (1, 0.8)) as years (later, share)"
     )
-    rest = pl.DataFrame({"sex": "U", "age": range(111), "qx": ultimate})
-    db.load("table", pl.concat([select, rest], how="diagonal"), name="both")
     case, _, rows = simulated("9", 3000)
     db.load("portfolio", rows, population="book", end="2019-12-31")
     plain, selected = (
@@ -212,7 +212,7 @@ def test_a_young_book_is_not_short_of_deaths():
 
 
 def test_monitoring_keeps_its_baseline_and_distrusts_short_and_skipped_years():
-    case, _, rows = simulated("1", 20_000, until=2023)
+    case, _, rows = simulated("1", 20_000, until=2023, effects=(pandemic,))
     settings = ordeal.study(case, {"monitoring": {"national": "country"}})
     with ordeal.warehouse(case, rows, 2023) as db:
         db.certify(settings)
