@@ -18,4 +18,4 @@ classed as not materialized (
 
 select population.segments, population.up_to, * exclude (population)
 from risk_cells('classed', longest := $longest)
-order by year, cohort, age, duration, amount_band, sex, up_to, segments
+order by all
