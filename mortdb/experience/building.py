@@ -91,8 +91,7 @@ def build(
         )
         sexes = _construct(study, alike, data.reference.rates, lenders, methods)
         best = ClassTable(pl.concat(part.rates for part in sexes.values()), effects)
-        groups = stand_ins(cells) if evidence.lives is None else evidence.lives
-        lives = in_force(study, groups, evidence.end, best)
+        lives = _lives(study, evidence, cells, best)
         expected = with_expected(cells, best, "expected").drop_nulls("expected")
         errors = {sex: _error(study, expected, lenders.get(sex, sex), dispersion) for sex in sexes}
         found = (
@@ -184,6 +183,14 @@ def _construct(
     for sex, lender in lenders.items():
         built[sex] = borrow(study, by_sex[sex], reference.filter(sex=sex), built[lender])
     return dict(sorted(built.items()))
+
+
+def _lives(study: Study, evidence: Evidence, cells: pl.DataFrame, table: ClassTable) -> InForce:
+    if evidence.lives is not None:
+        lives = in_force(study, evidence.lives, evidence.end, table)
+        if lives.groups.height:
+            return lives
+    return replace(in_force(study, stand_ins(cells), evidence.end, table), are_stand_ins=True)
 
 
 def _error(study: Study, cells: pl.DataFrame, sex: str, dispersion: float) -> TableError:

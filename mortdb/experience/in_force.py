@@ -31,12 +31,13 @@ class InForce:
     """`groups` are lives alike in sex, age, class and terms, as studies/in_force.sql gives them.
 
     A value is so nearly linear over a year of age that a group can take its mean exact age.
-    `day` is the day of valuation, in years.
+    `day` is the day of valuation, in years. `stand_ins` weigh a table, but have no reserve to show.
     """
 
     groups: pl.DataFrame
     basis: Basis
     day: float
+    are_stand_ins: bool = False
 
     def where(self, *conditions: pl.Expr | pl.Series) -> Self:
         return replace(self, groups=self.groups.filter(*conditions))

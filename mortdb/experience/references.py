@@ -51,13 +51,19 @@ def improved(
         ages = rows["age"].to_numpy()
         if isinstance(study.table.improvement, float):
             falls = np.full((ages.max() + 1, len(span)), study.table.improvement)
+        elif scale is not None and sex in scale["sex"]:
+            falls = _grid(scale.filter(sex=sex), ages.max(), span)
         else:
-            falls = _grid(scale, str(sex), ages.max(), span)
+            continue  # The report names a sex that has no table.
         logs = np.cumsum(np.log1p(-falls), axis=1)
         years = np.maximum(years, base) if observed_until else years
         factors = np.exp(logs[ages, years - span[0]] - logs[ages, base - span[0]])
         moved = (_Q * factors).clip(0, 0.999)
         parts.append(rows.with_columns(qx=pl.when(_Q < 1).then(moved).otherwise(_Q)))
+    if not parts:
+        raise MortdbError(
+            "[table] improvement has no scale for the study's sexes. Name one for them."
+        )
     return pl.concat(parts)
 
 
@@ -94,11 +100,8 @@ def selection(select: pl.DataFrame, ultimate: pl.DataFrame) -> Effect:
     return effect
 
 
-def _grid(scale: pl.DataFrame | None, sex: str, last_age: int, years: Ints) -> Floats:
-    rows = None if scale is None else scale.filter(sex=sex)
-    if rows is None or rows.is_empty():
-        raise MortdbError(f"[table] improvement has no scale for sex {sex}. Name one for it.")
-    rows = rows.with_columns(pl.col("year").fill_null(0)).sort("year", "age")
+def _grid(scale: pl.DataFrame, last_age: int, years: Ints) -> Floats:
+    rows = scale.with_columns(pl.col("year").fill_null(0)).sort("year", "age")
     by_year = rows.partition_by("year")
     known = np.array([np.interp(range(last_age + 1), y["age"], y["improvement"]) for y in by_year])
     latest = np.searchsorted([y["year"][0] for y in by_year], years, side="right") - 1

@@ -82,7 +82,7 @@ def sufficiency(
         *_covered(review, data),
         *_amounts(review, unvalued),
     ]
-    if evidence.lives is None or not held:
+    if built.lives.are_stand_ins or not held:
         return None, checks
     return {"needed": held * (1 + shortfall), "held": held, "error": error}, checks
 
@@ -225,7 +225,7 @@ def _unvalued(evidence: Evidence, built: Built) -> dict[str, float]:
         if finding["finding"] == "concurrent_amounts" and finding["share"] < 1:
             found["concurrent"] = finding["share"] / (1 - finding["share"])
     groups = built.lives.groups
-    if evidence.lives is not None and not groups["is_blank"].all():
+    if not built.lives.are_stand_ins and not groups["is_blank"].all():
         blank, known = (groups.filter(is_blank=flag)["contracts"].sum() for flag in (True, False))
         found["blank_amounts"] = float(blank) / float(known)
     return found

@@ -49,7 +49,7 @@ def reserves(
 ) -> Reserves | None:
     """`lives` are those of the evidence that are valued. None if there is none."""
     every, groups, best = evidence.lives, lives.groups, tables.best_estimate
-    if every is None or groups.is_empty():
+    if every is None or lives.are_stand_ins:
         return None
     named = {"reference": evidence.reference, "expected": best, "prudent": tables.prudent}
     values = {name: lives.value(table) for name, table in named.items() if table}

@@ -47,9 +47,12 @@ def record_certification(
             return last, False
     version = len(earlier) + 1
     names = TableNames(best_estimate=f"{name}_v{version}", prudent=f"{name}_v{version}_prudent")
-    for kind, table in zip(names, both, strict=True):
-        about = (kind, study.scope.contracts, draft["simulated"], table.factors())
-        store_table(db, str(dict(names)[kind]), table.rates, *about)
+    about = (study.scope.contracts, draft["simulated"])
+    for stored, kind, table in (
+        (names["best_estimate"], "best_estimate", tables.best_estimate),
+        (names["prudent"], "prudent", tables.prudent),
+    ):
+        store_table(db, stored, table.rates, kind, *about, table.factors())
     report: CertificationReport = {
         **draft,
         "version": version,

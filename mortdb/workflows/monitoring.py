@@ -3,8 +3,11 @@
 from datetime import date
 from numbers import Integral
 
+import polars as pl
+
 from mortdb.errors import MortdbError
 from mortdb.experience.baseline import baseline
+from mortdb.experience.classes import ClassTable
 from mortdb.experience.completeness import short_years
 from mortdb.experience.contents.certification import CertificationReport
 from mortdb.experience.contents.data import Finding
@@ -62,6 +65,7 @@ def contents(
     national = queries.squares(db, country).filter(age_width=1) if country else None
     book = studies.book(db, study, data, longest_duration(tables.best_estimate))
     cells, found = book.cells(), estimated_delays(study, book)
+    _require_factors(scope.population, cells, tables.best_estimate)
     reported, short = _incomplete(study, year, found, findings_for(study, data, cells))
     built = baseline(certified, *scope.years)
     figures = monitor(study, year, cells, tables, built, national, reported, short)
@@ -113,6 +117,17 @@ def contents(
         "data": data,
         "sources": {**sources, "monitoring_id": max(earlier, default=0)},
     }
+
+
+def _require_factors(population: str, cells: pl.DataFrame, table: ClassTable) -> None:
+    """Without its classes, a life would be set against the average one."""
+    for factor in (effect.factor for effect in table.effects):
+        if factor.column not in cells or cells[factor.column].is_null().all():
+            flag = "--segment" if factor.kind == "segment" else "the column of its"
+            raise MortdbError(
+                f"The certified table depends on {factor.name!r}, which the latest extract of "
+                f"{population!r} lacks. Load it again with {flag} {factor.name}."
+            )
 
 
 def _incomplete(

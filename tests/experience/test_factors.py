@@ -9,6 +9,8 @@ from mortdb.experience.classes import stored_effects
 from mortdb.experience.late_deaths import chain_ladder
 from mortdb.experience.references import improved
 from mortdb.experience.study import parse_study
+from mortdb.stats.penalised import smooth
+from mortdb.stats.splines import given, line
 
 from studies import AGES, FORCE, REFERENCE, SCOPE, assess, outcomes, study, triangles
 from support import shared
@@ -221,6 +223,20 @@ def test_eha_s_proportional_hazards_on_the_real_swedish_lives(db):
     report = db.certify({"study": scope, "table": {"factors": ["civ", "region"]}}).report
     published = pl.read_csv(shared("reference/oldmort.csv")).filter(model="gompertz")
     published = {term: (b, error) for _, term, b, error in published.rows()}
+    cells = db.sql(
+        "select *, segments ->> 'civ' as civ, segments ->> 'region' as region from mart.risk_cells"
+    )
+    dummies = {
+        term: cells[term.partition("=")[0]] == term.partition("=")[2]
+        for term in list(published)[1:5]
+    }
+    columns = np.c_[cells["sex"] == "F", *dummies.values()].astype(float)
+    terms = {"level": {}, "age": {"age": line(75)}, "factors": {"row": given(columns)}}
+    data = {"age": cells["age"].to_numpy(), "row": np.arange(cells.height)}
+    fit = smooth(terms, data, cells["deaths"].to_numpy(), cells["exposure"].to_numpy())
+    assert fit.coefficients[2:] == pytest.approx(
+        [b for b, _ in list(published.values())[:5]], abs=0.01
+    )
     for found, base in zip(report["factors"], ["unmarried", "town"], strict=True):
         effects = {level["value"]: np.log(level["multiplier"]) for level in found["levels"]}
         for value in effects.keys() - {base}:

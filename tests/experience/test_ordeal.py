@@ -76,6 +76,7 @@ def test_reversions_a_curve_revaluation_and_a_blank_amount():
     assert (report["reserves"]["blank_amounts"], len(report["blank_amounts"])) == (1, 1)
 
 
+@pytest.mark.slow
 def test_the_delivered_tables_give_the_reported_reserve_and_can_be_monitored(tmp_path):
     case, lives, rows = simulated("1", 20_000, until=2021, effects=(by_amount, by_product))
     settings = ordeal.study(case, ordeal.RECOMMENDED)
@@ -111,6 +112,21 @@ def test_the_delivered_tables_give_the_reported_reserve_and_can_be_monitored(tmp
 
         by_sex = reserve(valued, force, 2020, "annuity", 0.02, None).sum()
         assert by_sex == pytest.approx(values(result.report)[name], rel=EXACT)
+
+
+@pytest.mark.slow
+def test_a_file_without_lives_in_force_or_without_a_factor(db):
+    case, _, rows = simulated("3", 20_000)
+    closed = rows.with_columns(pl.col("exit_date").fill_null(date(2019, 12, 31)))
+    db.load("portfolio", closed, population="book", segment="product", start="2010-01-01")
+    report = db.certify(ordeal.study(case)).report
+    (found,) = (check for check in report["checks"] if check["test"] == "segments")
+    assert (report["reserves"], found["names"]) == (None, ["product"])
+    settings = ordeal.study(case, ordeal.RECOMMENDED, {"study": {"years": [2010, 2018]}})
+    db.certify(settings)
+    db.load("portfolio", closed, population="book")
+    with pytest.raises(MortdbError, match="--segment product"):
+        db.monitor(settings, 2019)
 
 
 def test_rows_of_one_life_widen_the_variance_by_as_much():
