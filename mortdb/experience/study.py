@@ -157,10 +157,10 @@ class Monitoring(Section):
     false_alarm: Risk = 0.05
     warning: Risk = 0.025
     national: Text | None = None
-    national_share: Annotated[float, Field(strict=True, ge=0, le=2)] | Literal["auto"] = 1.0
     area: Text | None = None
     stresses: tuple[Text, ...] = ()
     reported: Annotated[float, Field(strict=True, gt=0, le=1)] | Literal["auto"] = 1.0
+    national_share: Annotated[float, Field(strict=True, ge=0, le=2)] | Literal["auto"] = 1.0
 
 
 class Branding(Section):
