@@ -11,7 +11,6 @@ import mortdb
 from mortdb.warehouse.schema import migrations
 
 from fixtures.make_warehouse import HERE, summary
-from support import ROOT
 from surface import PINNED, listed
 
 
@@ -27,6 +26,7 @@ def test_this_format_has_its_fixture():
     assert (HERE / f"format-{len(migrations())}.duckdb.xz").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize("packed", sorted(HERE.glob("*.duckdb.xz")), ids=lambda file: file.name)
 def test_a_released_warehouse_opens_whole(packed, cli, tmp_path):
     (tmp_path / "mortdb.duckdb").write_bytes(lzma.decompress(packed.read_bytes()))
@@ -35,11 +35,12 @@ def test_a_released_warehouse_opens_whole(packed, cli, tmp_path):
         db.sql("update meta.format set definitions = null")  # As after any upgrade of mortdb.
     with mortdb.connect() as db:
         now = summary(db)
+        report = json.loads(db.sql("select report from meta.certifications").item())
+        db.monitor({"study": report["study"], **report["settings"]}, 2020, "out")
     for name in then.keys() - {"bi.dictionary"}:
         assert {key: now[name][key] for key in then[name]} == pytest.approx(
             then[name], rel=1e-9, abs=1e-6
         ), name
-    cli("monitor", ROOT / "data" / "studies" / "demo.toml", "--year", 2020, "--out", "out")
     cli("export", "bi")
 
 

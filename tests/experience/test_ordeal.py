@@ -166,6 +166,7 @@ def test_late_deaths_are_seen_in_one_extract_and_measured_from_two():
         assert read.evidence.reported[2019] == pytest.approx(truth, abs=0.04)
 
 
+@pytest.mark.slow
 def test_counts_by_segment_on_a_countrys_rates_without_its_shock(db):
 
     national = country(range(2005, 2024))
@@ -227,6 +228,7 @@ def test_a_young_book_is_not_short_of_deaths():
     assert not [finding for finding in evidence.findings if "deaths_" in finding["finding"]]
 
 
+@pytest.mark.slow
 def test_monitoring_keeps_its_baseline_and_distrusts_short_and_skipped_years():
     case, _, rows = simulated("1", 20_000, until=2023, effects=(pandemic,))
     settings = ordeal.study(case, {"monitoring": {"national": "country"}})

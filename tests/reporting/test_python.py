@@ -51,6 +51,7 @@ def test_a_wrong_argument_gets_a_message(db, call, message):
         call(db)
 
 
+@pytest.mark.slow
 def test_a_folder_never_mixes_studies(study, tmp_path):
     reports = tmp_path / "reports"
     (reports / "certification.pdf").write_text("the first study's")

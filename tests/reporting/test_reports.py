@@ -203,6 +203,7 @@ def test_the_real_french_portfolio_from_load_to_monitoring(cli, tmp_path):
     assert "Failed (men): The rates fall with age" in cli("certify", study, "--out", "out").out
 
 
+@pytest.mark.slow
 def test_verify_names_a_changed_figure_page_or_input(certified, cli):
     for name in ("certification.html", "monitoring-2020.json"):  # Newer data came since the first.
         assert "is verified" in cli("verify", f"reports/{name}").out
@@ -278,7 +279,7 @@ def test_amounts_segments_and_prices_are_those_of_sql(certified, query):
         annuities.format("TGF05") + "select annuity_in_arrears from prices where age = 60"
     )
     assert report["price_floor"][0]["approved"] == pytest.approx(price)
-    assert report["price_floor"][0]["is_below"]
+    assert report["price_floor"][0]["is_below"] == (report["price_floor"][0]["own"] < price)
 
 
 def test_the_table_reads_back_from_csv_and_xtbml(certified, cli, query):

@@ -48,12 +48,15 @@ def verified(report):
         return db.verify(report)
 
 
-def test_they_verify_from_a_warehouse_that_is_not_written_to(release):
+@pytest.mark.parametrize(
+    ("studies", "count"), [("annuities", 3), pytest.param("[!a]*", 6, marks=pytest.mark.slow)]
+)
+def test_they_verify_from_a_warehouse_that_is_not_written_to(release, studies, count):
     before = Path("mortdb.duckdb").read_bytes()
-    pages = sorted(release.glob("*/*.html"))
+    pages = sorted(release.glob(f"{studies}/*.html"))
     with mortdb.connect(read_only=True) as db:
         failures = [str(result) for result in map(db.verify, pages) if not result.ok]
-    assert (len(pages), failures) == (9, [])
+    assert (len(pages), failures) == (count, [])
     assert Path("mortdb.duckdb").read_bytes() == before
 
 
@@ -84,6 +87,7 @@ def test_their_tables_stay_and_can_be_monitored(release, cli):
     cli("export", "bi")
 
 
+@pytest.mark.slow
 def test_an_old_warehouse_reads_the_same_before_its_upgrade(release):
     with mortdb.connect(read_only=True) as db:
         overlaid = summary(db)
@@ -166,6 +170,7 @@ def test_a_later_key_setting_check_or_method_is_no_difference(release, monkeypat
     assert verified(CERTIFIED).ok
 
 
+@pytest.mark.slow
 def test_another_figure_fails_unless_it_is_a_declared_correction(release, monkeypatch):
     later_release(monkeypatch, lambda draft: draft.update(exposure=12.5))
     found = verified(CERTIFIED)
