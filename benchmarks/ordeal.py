@@ -35,7 +35,7 @@ from mortdb.workflows.evidence import gather
 from common import show
 
 INTEREST, SHORT = 0.02, 0.02
-VARIANTS = ("1s", "2f", "4c", "4l", "5g", "6a", "8n")  # These take one seed in ten.
+VARIANTS = ("1s", "2f", "4c", "4l", "5g", "6a")  # These take one seed in ten.
 CONCLUSIONS = ("favourable", "reserved", "unfavourable")
 RECOMMENDED = {"table": {"factors": "auto", "borrow": True}}
 

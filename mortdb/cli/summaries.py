@@ -33,7 +33,6 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
             f
             for f in load["faults"]
             if (f["load_id"], f["file"]) == (outcome.load_id, file["file"])
-            and f["reason"] != "missing_exit"
         ):
             lines = ", ".join(map(str, fault["first_lines"][:3]))
             if fault["count"] > 3:

@@ -389,6 +389,7 @@ def test_the_real_swedish_portfolio_without_a_reference(cli, tmp_path):
     report = figures(tmp_path / "out/certification.json")
     assert report["price_floor"] == []
     assert all(
-        14 < part["values"][0]["expected"]["life_expectancy"] < 17 for part in report["sexes"]
+        14 < part["values"][0]["expected"]["period_life_expectancy"] < 17
+        for part in report["sexes"]
     )
     cli("verify", "out/certification.html")
