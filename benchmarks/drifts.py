@@ -53,7 +53,7 @@ def book() -> tuple[Study, Evidence]:
     )
     place = cells["cohort"].to_numpy() - FIRST_COHORT, cells["age"].to_numpy()
     force = np.where(cells["sex"] == "M", *(forces(GENERATIONS[sex])[place] for sex in "MF"))
-    cells = as_cells(cells.with_columns(true=case.level * force * pl.col("exposure")))
+    cells = as_cells(cells.with_columns(true=case.level * force * cells["exposure"].to_numpy()))
     return settings, replace(evidence, cells=cells, lives=None, national={}, unreported={})
 
 
@@ -83,7 +83,13 @@ if __name__ == "__main__":
     show(
         ["From 2020", "Red in 1 year", "In 3", "In 5"],
         (
-            [name, *(f"{(trials[name] <= n).sum() / trials.height:.1%}" for n in (1, 3, 5))]
+            [
+                name,
+                *(
+                    f"{(trials[name].cast(pl.Int32) <= n).sum() / trials.height:.1%}"
+                    for n in (1, 3, 5)
+                ),
+            ]
             for name in DRIFTS
         ),
     )

@@ -24,9 +24,10 @@ from lives import Lives, reserve
 
 import mortdb
 from mortdb.api import Warehouse
-from mortdb.experience.building import build, sample
+from mortdb.experience.building import build
 from mortdb.experience.certification import certify
 from mortdb.experience.evidence import Evidence
+from mortdb.experience.samples import sample
 from mortdb.experience.study import Study, parse_study
 from mortdb.warehouse.connection import open_warehouse
 from mortdb.warehouse.studies import Book

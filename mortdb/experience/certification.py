@@ -8,7 +8,7 @@ import polars as pl
 
 from mortdb.experience import validation
 from mortdb.experience.breakdowns import breakdowns
-from mortdb.experience.building import Built, Sample, build, sample
+from mortdb.experience.building import Built, build
 from mortdb.experience.cells import (
     AGE_BAND,
     CertifiedTables,
@@ -32,10 +32,13 @@ from mortdb.experience.factor_figures import drift_figures, factor_figures
 from mortdb.experience.holdout import holdout
 from mortdb.experience.in_force import InForce
 from mortdb.experience.life_figures import life_figures
+from mortdb.experience.samples import Sample, sample
 from mortdb.experience.study import Study
 from mortdb.experience.sufficiency import sufficiency
+from mortdb.experience.table_checks import men_against_women, table_checks
 from mortdb.experience.uncertainty import table_error
 from mortdb.experience.valuation import reserves
+from mortdb.experience.yardstick import yardstick
 from mortdb.tables.reserves import SEXES
 
 
@@ -53,18 +56,19 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
     classes = against(built.cells, built.tables).filter(pl.col("sex").is_in(list(built.sexes)))
     cells = triangles(classes)
     present = set((data.cells if study.scope.reference else data.in_scope)["sex"].unique())
-    money, checks = sufficiency(study, evidence, data, built, classes)
-    checks += validation.data_checks(study, data.cells, evidence)
+    found = yardstick(study, evidence, built, classes)
+    money, checks = sufficiency(study, evidence, data, built, classes, found)
+    checks += validation.data_checks(study, data.cells, evidence, found.elasticity)
     for sex, part in built.sexes.items():
         own, reference = cells.filter(sex=sex), data.reference.rates.filter(sex=sex)
-        checks += validation.table_checks(study, sex, own, part, reference, dispersion)
+        checks += table_checks(study, sex, own, part, reference, dispersion)
     checks += [validation.verdict("volume", 0, "fail", s) for s in sorted(present - {*built.sexes})]
     _advise_borrowing(study, checks)
     chosen = {part.figures["method"] for part in built.sexes.values()}
     kept = [trial.name for trial in built.factors.trials if trial.outcome == "kept"]
     checks.append(holdout(study, evidence, data.cells, chosen, kept))
     sexes = [_sex(study, s, cells.filter(sex=s), data, built, dispersion) for s in built.sexes]
-    checks += validation.men_against_women(study, sexes)
+    checks += men_against_women(study, sexes)
     for figures_of_sex in sexes:
         figures_of_sex["conclusion"] = validation.conclusion(checks, figures_of_sex["sex"])
     figures: Assessment = {

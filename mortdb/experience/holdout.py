@@ -5,10 +5,11 @@ from collections.abc import Collection
 import polars as pl
 
 from mortdb.errors import MortdbError
-from mortdb.experience.building import build, sample
+from mortdb.experience.building import build
 from mortdb.experience.cells import totals, with_expected
 from mortdb.experience.contents.certification import Check
 from mortdb.experience.evidence import Evidence
+from mortdb.experience.samples import sample
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import shock_variance
 from mortdb.experience.validation import check, could_see, verdict

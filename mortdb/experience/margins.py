@@ -48,7 +48,7 @@ def doubts(
 
     The lives in force weigh the levels of each factor.
     """
-    if factors.model is None:
+    if factors.model is None or study.prudence.margin is not None:
         return {}
     model = factors.model.loosened(factors.dropped)
     tried = [part.factor for part in model.components]

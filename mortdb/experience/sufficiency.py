@@ -9,13 +9,14 @@ from datetime import date
 
 import polars as pl
 
-from mortdb.experience.building import Built, Sample
+from mortdb.experience.building import Built
 from mortdb.experience.classes import segment_names
 from mortdb.experience.contents.certification import Check, Outcome, Sufficiency
 from mortdb.experience.evidence import Evidence
+from mortdb.experience.samples import Sample
 from mortdb.experience.study import Study
 from mortdb.experience.validation import could_see, verdict
-from mortdb.experience.yardstick import Yardstick, yardstick
+from mortdb.experience.yardstick import Yardstick
 
 _TRIFLE, _BEYOND_CHANCE = 0.005, 1.645
 _OLD_YEARS, _STALE_YEARS, _YEARLY_RISK = 3, 6, 0.01
@@ -59,10 +60,14 @@ class _Review:
 
 
 def sufficiency(
-    study: Study, evidence: Evidence, data: Sample, built: Built, cells: pl.DataFrame
+    study: Study,
+    evidence: Evidence,
+    data: Sample,
+    built: Built,
+    cells: pl.DataFrame,
+    found: Yardstick,
 ) -> tuple[Sufficiency | None, list[Check]]:
     """`cells` have been set against the tables. The figures are None if no life can be valued."""
-    found = yardstick(study, evidence, built, cells)
     # The insurer's own table is judged as it is.
     judged = built.tables.best_estimate if study.table.method == "given" else built.tables.prudent
     books = {sex: built.lives.where(pl.col("sex") == sex) for sex in built.sexes}

@@ -13,6 +13,7 @@ import polars as pl
 from mortdb.experience.building import Built
 from mortdb.experience.cells import ratio, totals
 from mortdb.experience.classes import ClassTable, Effect, cell_multipliers
+from mortdb.experience.completeness import short_years
 from mortdb.experience.drift import Drift
 from mortdb.experience.evidence import Evidence, by_year
 from mortdb.experience.factors import Factors, fit_factors
@@ -56,6 +57,11 @@ def yardstick(study: Study, evidence: Evidence, built: Built, cells: pl.DataFram
     higher = replace(best, rates=scaled(best.rates, np.full((len(SEXES), AGES), 1.01)))
     elasticity = cost(higher, best) / float(np.log(1.01))
     known = cells.with_columns(reference=pl.col("expected") * by_year(evidence.unreported))
+    # A year without its deaths would pass for a drift, and make its neighbours look like shocks.
+    whole = known.filter(
+        ~pl.col("year").is_in([*{*short_years(evidence.findings)} - {*evidence.reported}])
+    )
+    known = whole if whole["deaths"].sum() else known
     drifts = {row["year"]: row["drift"] for row in built.years}
     yearly = totals(known.with_columns(pl.col("reference") / by_year(drifts)), "year")
     shocks = find_shocks(study, yearly, evidence)
