@@ -27,43 +27,57 @@ from mortdb.tables.reserves import AGES, SEXES
 
 
 @dataclass(frozen=True)
-class Built:
-    """`cells` are the sample's, with any drift. `loadings` are the margin, by sex and age."""
+class Fitted:
+    """`table` is the best estimate by class. `cells` are the sample's, with any drift."""
 
-    tables: CertifiedTables
+    table: ClassTable
     cells: pl.DataFrame
     sexes: dict[str, Construction]
-    errors: dict[str, TableError]
-    loadings: Floats
     factors: Factors
     years: list[YearEffect]
+
+
+@dataclass(frozen=True)
+class Built(Fitted):
+    """With the `tables` that are delivered. `loadings` are the margin, by sex and age."""
+
+    tables: CertifiedTables
+    errors: dict[str, TableError]
+    loadings: Floats
     lives: InForce
+
+
+def fit(study: Study, evidence: Evidence, data: Sample, methods: Collection[str] | None) -> Fitted:
+    """Only `methods` are tried, if they are given."""
+    borrowers, dispersion = lenders(study, data.cells), evidence.dispersion
+    own = data.cells.filter(~pl.col("sex").is_in(list(borrowers)))
+    with one_thread():
+        factors = fit_factors(study, own, dispersion, evidence.end)
+    years = _year_effects(study, evidence, factors)
+    cells = in_years(data.cells, {row["year"]: row["drift"] for row in years})
+    effects = [*data.reference.effects, *factors.effects]
+    # With every effect in the exposure, what is left to fit is one curve by age.
+    exposure = pl.col("exposure") * pl.col("year_effect") * cell_multipliers(effects, cells)
+    alike = cells.with_columns(pl.col("deaths") / dispersion, exposure=exposure / dispersion)
+    sexes = _construct(study, triangles(alike), data.reference.rates, borrowers, methods)
+    table = ClassTable(pl.concat(part.rates for part in sexes.values()), effects)
+    return Fitted(table, cells, sexes, factors, years)
 
 
 def build(
     study: Study, evidence: Evidence, data: Sample, methods: Collection[str] | None = None
 ) -> Built:
-    """Only `methods` are tried, if they are given."""
-    borrowers, dispersion = lenders(study, data.cells), evidence.dispersion
+    found, borrowers = fit(study, evidence, data, methods), lenders(study, data.cells)
+    best, factors, dispersion = found.table, found.factors, evidence.dispersion
+    lives = _lives(study, evidence, found.cells, best)
+    cells = with_expected(found.cells, best, "expected").drop_nulls("expected")
     with one_thread():
-        own = data.cells.filter(~pl.col("sex").is_in(list(borrowers)))
-        factors = fit_factors(study, own, dispersion, evidence.end)
-        years = _year_effects(study, evidence, factors)
-        cells = in_years(data.cells, {row["year"]: row["drift"] for row in years})
-        effects = [*data.reference.effects, *factors.effects]
-        # With every effect in the exposure, what is left to fit is one curve by age.
-        exposure = pl.col("exposure") * pl.col("year_effect") * cell_multipliers(effects, cells)
-        alike = cells.with_columns(pl.col("deaths") / dispersion, exposure=exposure / dispersion)
-        sexes = _construct(study, triangles(alike), data.reference.rates, borrowers, methods)
-        best = ClassTable(pl.concat(part.rates for part in sexes.values()), effects)
-        lives = _lives(study, evidence, cells, best)
-        fitted = with_expected(cells, best, "expected").drop_nulls("expected")
-        known = doubts(study, factors, best, fitted, lives)
+        known = doubts(study, factors, best, cells, lives)
     errors, loadings = {}, np.ones((len(SEXES), AGES))
-    for sex, part in sexes.items():
+    for sex, part in found.sexes.items():
         source = borrowers.get(sex, sex)
-        errors[sex] = _error(study, fitted, source, dispersion)
-        doubt = _doubt(part, known.get(source), fitted.filter(sex=sex), dispersion)
+        errors[sex] = _error(study, cells, source, dispersion)
+        doubt = _doubt(part, known.get(source), cells.filter(sex=sex), dispersion)
         loadings[SEXES.index(sex)] = _loadings(study, doubt, errors[sex])
     prudent = with_trend(scaled(best.rates, loadings), study, study.prudence.trend, evidence.end)
     tables = [best, replace(best, rates=prudent)]
@@ -71,7 +85,17 @@ def build(
         tables = [on_the_mix(table, lives) for table in tables]
     if study.table.unisex is not None:
         tables = [with_unisex(table, study.table.unisex) for table in tables]
-    return Built(CertifiedTables(*tables), cells, sexes, errors, loadings, factors, years, lives)
+    return Built(
+        best,
+        found.cells,
+        found.sexes,
+        factors,
+        found.years,
+        CertifiedTables(*tables),
+        errors,
+        loadings,
+        lives,
+    )
 
 
 def _year_effects(study: Study, evidence: Evidence, factors: Factors) -> list[YearEffect]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import polars as pl
 
 from mortdb.errors import MortdbError
-from mortdb.experience.building import build
+from mortdb.experience.building import fit
 from mortdb.experience.cells import totals, with_expected
 from mortdb.experience.contents.certification import Check
 from mortdb.experience.evidence import Evidence
@@ -34,19 +34,18 @@ def holdout(
         return verdict("holdout", None, "untested")
     last, settings = years[-_HELD_OUT:], study.prudence
     scope = study.scope.model_copy(update={"exclude_years": (*study.scope.exclude_years, *last)})
-    table = study.table.model_copy(update={"factors": tuple(factors), "unisex": None})
-    prudence = settings.model_copy(update={"margin": 0.0, "trend": 0.0})
-    earlier = study.model_copy(update={"scope": scope, "table": table, "prudence": prudence})
+    table = study.table.model_copy(update={"factors": tuple(factors)})
+    earlier = study.model_copy(update={"scope": scope, "table": table})
     try:
         data = sample(earlier, evidence)
-        built = build(earlier, evidence, data, methods)
+        built = fit(earlier, evidence, data, methods)
     except MortdbError:
         return verdict("holdout", None, "untested")
     later = data.rated.filter(pl.col("year").is_in(last))
     later = later.with_columns(
         pl.col("year_effect") * built.factors.year_effects(later["year"].to_numpy())
     )
-    later = with_expected(later, built.tables.best_estimate, "expected").drop_nulls("expected")
+    later = with_expected(later, built.table, "expected").drop_nulls("expected")
     actual, expected = totals(later).select("actual", "expected").row(0)
     if not expected:
         return verdict("holdout", None, "untested")

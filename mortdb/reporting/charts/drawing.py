@@ -50,8 +50,10 @@ Rows = Sequence[Mapping[str, object]]
 class Charts(dict[str, Markup]):
     """A report's charts by name."""
 
-    def __init__(self, wording: Wording) -> None:
+    def __init__(self, wording: Wording, *, are_plain: bool = False) -> None:
+        """Charts that `are_plain` have short tick labels, and need no measuring to be laid out."""
         super().__init__()
+        self._are_plain = are_plain
         self.wording = wording
         self.wide: set[str] = set()
 
@@ -67,7 +69,7 @@ class Charts(dict[str, Markup]):
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
             # SVG is laid out at 72 dpi. The 100 given to `savefig` is for embedded images.
-            figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72, layout="constrained")
+            figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72)
             axes = figure.subplots()
             texts = sentences(self.wording.language)
             axes.set(xlabel=texts.get(f"axes.{x}", x), ylabel=texts.get(f"axes.{y}", y))
@@ -75,12 +77,18 @@ class Charts(dict[str, Markup]):
             axes.ticklabel_format(useOffset=False)
             yield axes
             self._label_ticks(axes, percent)
+            is_plain = self._are_plain and not axes.xaxis.get_tick_params().get("rotation")
+            if is_plain:
+                figure.subplots_adjust(0.08 if wide else 0.15, 0.14, 0.98, 0.92 if wide else 0.85)
+            else:
+                figure.set_layout_engine("constrained")
             if labels := axes.get_legend_handles_labels()[1]:
                 figure.legend(
-                    loc="outside upper left",
+                    loc="upper left" if is_plain else "outside upper left",
                     ncols=3 if wide and len(labels) > 5 else 5 if wide else 2,
                 )
-            _lay_out(figure)
+            if not is_plain:
+                _lay_out(figure)
             text = StringIO()
             figure.savefig(text, format="svg", dpi=100)
         svg = text.getvalue()

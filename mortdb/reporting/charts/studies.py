@@ -32,7 +32,7 @@ _MOST_LEVELS, _BAND = 15, 10**0.2
 
 def certification_charts(report: CertificationReport) -> Charts:
     scope = study_of(report).scope
-    charts = Charts(Wording(scope.language))
+    charts = Charts(Wording(scope.language), are_plain=True)
     history = [row for row in report["history"] if row["reference"] >= 5] or report["history"]
     with charts.draw(
         "history",
@@ -82,7 +82,8 @@ def _draw_factor(charts: Charts, name: str, factor: FactorFigures, dispersion: f
         if kind == "segment":
             at = np.arange(len(levels))
             labels = [charts.wording.level(kind, level)[:16] for level in levels]
-            axes.set_xticks(at, labels, rotation=90 if len(levels) > 4 else 0)
+            axes.set_xticks(at, labels)
+            axes.tick_params(axis="x", rotation=90 if len(levels) > 4 else 0)
             axes.set_xlim(-0.5, len(levels) - 0.5)
         elif kind == "amount":  # Each band is drawn at its middle.
             at = np.where(at > 0, at * _BAND**0.5, column(levels, "high") / _BAND**0.5)
