@@ -62,7 +62,16 @@ def with_unisex(table: ClassTable, men: float) -> ClassTable:
             "[table] unisex needs a table for women and one for men, and no other. Remove it."
         )
     women = rates.filter(sex="F").select("cohort", "age", women="qx")
-    both = rates.filter(sex="M").join(women, on=["cohort", "age"], nulls_equal=True)
+    both = rates.filter(sex="M").join(
+        women, ["cohort", "age"], "full", nulls_equal=True, coalesce=True
+    )
+    # One sex's table may start later than the other's, or end sooner.
+    has_begun = pl.all_horizontal(pl.col("qx", "women").is_not_null()).cum_max().over("cohort")
+    both = (
+        both.sort("cohort", "age")
+        .filter(has_begun)
+        .with_columns(pl.col("qx", "women").fill_null(1))
+    )
     if both.is_empty():
         raise MortdbError("[table] unisex needs two references of one kind. Change one of them.")
 
@@ -71,5 +80,5 @@ def with_unisex(table: ClassTable, men: float) -> ClassTable:
 
     male, female = alive("qx", men), alive("women", 1 - men)
     q = ((male * pl.col("qx") + female * pl.col("women")) / (male + female)).fill_nan(1).clip(0, 1)
-    mixed = both.sort("cohort", "age").select(pl.lit("U").alias("sex"), "cohort", "age", qx=q)
+    mixed = both.select(pl.lit("U").alias("sex"), "cohort", "age", qx=q)
     return ClassTable(pl.concat([rates, mixed.cast(rates.schema)]), table.effects)

@@ -86,20 +86,23 @@ def national_shocks(
     """For each year that the country can judge: its level if it was a shock, or else None.
 
     A year is set against the ordinary years before it, so a run of shocks does not hide itself.
+    It must then stand out from those on both sides too, or it was only a bend in the trend.
     """
     first, last = study.scope.years
     recent = national.filter(pl.col("year").is_between(first - 2 * _TREND_YEARS, last))
     levels, ordinary, found = standardised(recent, cells), list[int](), dict[int, float | None]()
-    for year, (_, deaths) in levels.items():
+
+    def shock(year: int) -> float | None:
+        level = _against_trend(levels, year, ordinary)
+        return level if level and level > 1 + _SHOCK + 2 / levels[year][1] ** 0.5 else None
+
+    for year in levels:
         # After a long run, the years are a new level and no longer shocks.
-        is_judged = len(ordinary) >= 5 and year - ordinary[-1] <= _LONGEST_RUN + 1
-        level = _against_trend(levels, year, ordinary) if is_judged else None
-        is_shock = level is not None and level > 1 + _SHOCK + 2 / deaths**0.5
-        if level is not None:
-            found[year] = level if is_shock else None
-        if not is_shock:
+        if len(ordinary) >= 5 and year - ordinary[-1] <= _LONGEST_RUN + 1:
+            found[year] = shock(year)
+        if not found.get(year):
             ordinary.append(year)
-    return found
+    return {year: level and shock(year) for year, level in found.items()}
 
 
 def find_shocks(study: Study, yearly: pl.DataFrame, evidence: Evidence) -> Shocks:

@@ -8,6 +8,7 @@ from mortdb import MortdbError
 from mortdb.experience.classes import stored_effects
 from mortdb.experience.late_deaths import chain_ladder
 from mortdb.experience.references import improved
+from mortdb.experience.shock_years import national_shocks
 from mortdb.experience.study import parse_study
 from mortdb.stats.penalised import smooth
 from mortdb.stats.splines import given, line
@@ -152,7 +153,11 @@ def test_a_small_sex_borrows_and_each_has_its_conclusion():
 
 def test_the_unisex_table_is_the_survivors_of_both():
     cells = pl.concat([triangles(2 * FORCE).with_columns(sex=pl.lit("M")), triangles()])
-    table = assess(study({"unisex": 0.6}), cells, BOTH).tables.best_estimate
+    shorter = BOTH.filter((pl.col("sex") == "F") | (pl.col("age") <= 110)).with_columns(
+        qx=pl.when(sex="M", age=110).then(1.0).otherwise("qx")
+    )
+    table = assess(study({"unisex": 0.6}), cells, shorter).tables.best_estimate
+    assert table.rates.filter(sex="U").select("age", "qx").row(-1) == (120, 1)
     alive = 0.6 * np.exp(-2 * FORCE.cumsum()) + 0.4 * np.exp(-FORCE.cumsum())
     assert np.exp(-force(table, sex="U").cumsum()) == pytest.approx(alive)
 
@@ -243,3 +248,10 @@ def test_eha_s_proportional_hazards_on_the_real_swedish_lives(db):
             b, error = published[f"{found['factor']}={value}"]
             # Shrinking draws each towards 0, by less than its standard error.
             assert 0 <= np.sign(b) * (b - effects[value] + effects[base]) < error
+
+
+def test_frances_shock_years(countries):
+    france = countries.sql("from mart.mortality where population = 'FRATNP_2025'")
+    mix = france.filter(pl.col("age").is_between(60, 95), year=2019)
+    found = national_shocks(study(years=[2005, 2022], certified_on="2023-06-30"), france, mix)
+    assert [year for year, level in found.items() if level and year >= 2005] == [2020, 2021, 2022]

@@ -79,7 +79,7 @@ class Charts(dict[str, Markup]):
             self._label_ticks(axes, percent)
             is_plain = self._are_plain and not axes.xaxis.get_tick_params().get("rotation")
             if is_plain:
-                figure.subplots_adjust(0.08 if wide else 0.15, 0.14, 0.98, 0.92 if wide else 0.85)
+                figure.subplots_adjust(0.08 if wide else 0.15, 0.14, 0.98, 0.89 if wide else 0.83)
             else:
                 figure.set_layout_engine("constrained")
             if labels := axes.get_legend_handles_labels()[1]:
