@@ -92,14 +92,17 @@ class Studies:
         self.db, self.known = db, {}
 
     def evidence(self, settings: Settings) -> tuple[Study, Evidence]:
-        count, parsed = Book.cells, parse_study(settings)
+        def once(read: Callable[..., pl.DataFrame]) -> Callable[..., pl.DataFrame]:
+            def remembered(book: Book, *args: object, **options: object) -> pl.DataFrame:
+                if (key := repr((read.__name__, args, options))) not in self.known:
+                    self.known[key] = read(book, *args, **options)
+                return self.known[key]
 
-        def once(book: Book) -> pl.DataFrame:
-            if "cells" not in self.known:
-                self.known["cells"] = count(book)
-            return self.known["cells"]
+            return remembered
 
-        with patch.object(Book, "cells", once), patch("mortdb.warehouse.studies.check_triangles"):
+        parsed = parse_study(settings)
+        readers = {name: once(getattr(Book, name)) for name in ("cells", "lives", "spells")}
+        with patch.multiple(Book, **readers), patch("mortdb.warehouse.studies.check_triangles"):
             return parsed, gather(self.db, parsed).evidence
 
     def figures(self, settings: Settings) -> dict:

@@ -27,10 +27,10 @@ def simulate(
     entry = rng.uniform(_FIRST_YEAR, 2021, lives)
     birth = entry - np.minimum(58 + rng.gamma(2, 5.5, lives), 92)
     cohort, birthday = birth.astype(int), birth % 1
+    budget, death = rng.exponential(size=lives), np.full(lives, np.nan)
     amount = np.round(rng.lognormal(8, 0.8, lives), -1)
     product = rng.choice(list(_PRODUCTS), lives, p=[0.7, 0.3])
     own = (amount / np.exp(8)) ** _AMOUNT_EFFECT * np.array([_PRODUCTS[name] for name in product])
-    budget, death = rng.exponential(size=lives), np.full(lives, np.nan)
     for year in range(_FIRST_YEAR, _LAST_YEAR + 1):
         for age, start, end in ((year - cohort - 1, 0, birthday), (year - cohort, birthday, 1)):
             start = np.maximum(year + start, entry)

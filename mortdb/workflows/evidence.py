@@ -18,6 +18,7 @@ from mortdb.experience.references import closed, improved, national_table, selec
 from mortdb.experience.shock_years import adjustments, national_shocks
 from mortdb.experience.study import Study
 from mortdb.experience.uncertainty import duplicates_dispersion
+from mortdb.loading.amounts import amounts_set_aside
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.studies import Book
@@ -59,7 +60,7 @@ def gather(db: Database, study: Study) -> Gathered:
         cells,
         reference,
         _in_years(last_day + timedelta(1)),
-        findings_for(study, data, cells),
+        [*findings_for(study, data, cells), *_concurrent_amounts(db, data)],
         book.lives(last_day),
         shocks,
         reported,
@@ -100,6 +101,15 @@ def findings_for(study: Study, data: DataReport, cells: pl.DataFrame) -> list[Fi
         return data["findings"]
     others = [finding for finding in data["findings"] if not short_years([finding])]
     return others + years_short_of_deaths(cells)
+
+
+def _concurrent_amounts(db: Database, data: DataReport) -> list[Finding]:
+    """A load by an older release trimmed overlapping rows without totalling their amounts."""
+    has_overlaps = any(fault["reason"] == "overlapping_spell" for fault in data["faults"])
+    if not has_overlaps or any(f["finding"] == "concurrent_amounts" for f in data["findings"]):
+        return []
+    day = date.fromisoformat(data["last_day"]) - timedelta(0 if data["end"] else 1)
+    return amounts_set_aside(db, data["load_id"], data["continues"], day)
 
 
 def estimated_delays(study: Study, book: Book) -> Delays | None:

@@ -137,9 +137,14 @@ def test_rows_of_one_life_widen_the_variance_by_as_much():
     assert evidence.dispersion == pytest.approx((0.6 + 0.4 * 29 / 3) / 1.8, rel=0.06)
 
 
-def test_amounts_that_are_set_aside_fail_the_table():
+@pytest.mark.parametrize("is_old_load", [False, True])
+def test_amounts_that_are_set_aside_fail_the_table(is_old_load):
     case, lives, rows = simulated("4l", 4000)
     with ordeal.warehouse(case, rows) as db:
+        if is_old_load:
+            db.sql(
+                """update meta.loads set details = json_merge_patch(details, '{"findings": []}')"""
+            )
         report = db.certify(ordeal.study(case, GIVEN)).report
     (found,) = (check for check in report["checks"] if check["test"] == "concurrent")
     gap = ordeal.true_reserve(case, lives) / values(report)["expected"] - 1
