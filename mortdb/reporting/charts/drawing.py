@@ -69,7 +69,8 @@ class Charts(dict[str, Markup]):
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
             # SVG is laid out at 72 dpi. The 100 given to `savefig` is for embedded images.
-            figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72)
+            layout = None if self._are_plain else "constrained"
+            figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72, layout=layout)
             axes = figure.subplots()
             texts = sentences(self.wording.language)
             axes.set(xlabel=texts.get(f"axes.{x}", x), ylabel=texts.get(f"axes.{y}", y))
