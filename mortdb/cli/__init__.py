@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from mortdb._version import __version__
-from mortdb.cli import demo, fetch, load, models, query, shocks, studies, temperature
+from mortdb.cli import demo, erase, fetch, load, models, query, shocks, studies, temperature
 from mortdb.cli.screen import prepare_streams, warn
 from mortdb.errors import MortdbError
 
@@ -22,7 +22,7 @@ app = typer.Typer(
 app.add_typer(load.app, name="load")
 app.add_typer(fetch.app, name="fetch")
 app.add_typer(load.unloading)
-for module in (demo, query, models, shocks, temperature, studies):
+for module in (erase, demo, query, models, shocks, temperature, studies):
     app.add_typer(module.app)
 
 

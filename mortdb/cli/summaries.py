@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from mortdb.errors import listing
-from mortdb.loading.loads import Job, Outcome
+from mortdb.loading.loads import Outcome
+from mortdb.loading.storing import Job
 from mortdb.reporting.wording import Wording
 from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Database
-from mortdb.warehouse.loads import describe, notes
+from mortdb.warehouse.loads import describe, notes, warnings
 
 
 def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Iterator[str]:
@@ -40,7 +41,7 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
             reason = t(f"faults.{fault['reason']}")
             yield f"  {fault['count']:>9,} {fault['action']:<8}  {reason} (line {lines})"
     yield from (f"Note: {t.finding(finding)}" for finding in said.get("findings", []))
-    yield from (f"Warning: {warning}" for warning in said.get("warnings", []))
+    yield from (f"Warning: {warning}" for warning in warnings(db, outcome.load_id))
     if said.get("continues"):
         yield f"Note: this updates load {said['continues'][-1]}, policy by policy."
     elif job.is_whole and len(others := files.filter(~files["in_use"])):

@@ -12,7 +12,7 @@ from mortdb.experience.completeness import missing_deaths
 from mortdb.experience.contents.data import Finding
 from mortdb.loading.counting import BETWEEN, cells_sql, triangles, with_segments
 from mortdb.loading.engines import Engine, Spark, engine
-from mortdb.loading.loads import Job
+from mortdb.loading.storing import Job
 from mortdb.progress import announce
 from mortdb.readers.core.columns import Layout
 from mortdb.readers.core.reading import Reading

@@ -95,26 +95,6 @@ def _check_segments(db: Database, population: str, load_id: int) -> list[str]:
     return warnings
 
 
-def check_tables(db: Database, name: str, load_id: int) -> list[str]:
-    taken = db.sql("select table_name from mart.tables group by table_name having count(*) > 1")
-    if taken.height:
-        raise MortdbError(
-            f"There is already a table {taken.item(0, 0)!r}, which never changes. Choose another "
-            "--name."
-        )
-    ends = db.sql(
-        "select distinct table_name from staging.loaded_rates join meta.files using (file_id) "
-        "where load_id = ? and kind = 'rate' "
-        "group by table_name, sex having max(value) < 1 order by 1",
-        [load_id],
-    )["table_name"]
-    return (
-        [f"{listing(ends)} never reaches q = 1. Use close_table before valuing it."]
-        if len(ends)
-        else []
-    )
-
-
 def check_population(db: Database, population: str, load_id: int) -> list[str]:
     mixed = db.sql(
         "select year from mart.population_counts where population = ? group by year having "

@@ -1,20 +1,18 @@
 """What every load shares: one transaction, a record of its files, and nothing done twice."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError, listing
+from mortdb.loading.storing import Job, store
 from mortdb.progress import announce
-from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.warehouse.database import (
     Database,
     as_json,
-    insert,
     insert_row,
     next_id,
     now,
@@ -24,26 +22,6 @@ from mortdb.warehouse.digests import seal
 
 # A name holds one of these kinds at most, or its people would be counted twice.
 _RIVALS = ({"hmd", "portfolio", "counts"}, {"hmd", "population"})
-
-
-@dataclass(frozen=True)
-class Job:
-    """`read` gives a file's rows, at once or in blocks. `finish` runs last, inside the transaction,
-    and gives the details to record. The columns `hashed` are stored only as salted hashes.
-
-    The files of a job that `is_whole` make one extract: it is a repeat only if they all are.
-    `gather`, if there is one, first turns the sources into the one that is read.
-    """
-
-    kind: str
-    name: str | None
-    read: Callable[[Source], Reading | Iterator[Reading]]
-    table: str
-    options: dict[str, object] = field(default_factory=dict)
-    finish: Callable[[Database, int], dict[str, object]] | None = None
-    is_whole: bool = False
-    hashed: Sequence[str] = ()
-    gather: Callable[[Database, Sequence[Source]], Source] | None = None
 
 
 @dataclass(frozen=True)
@@ -94,7 +72,7 @@ def loading(
         )
         for digest, source in files.items():
             if digest not in earlier:
-                _store(db, job, load_id, source, digest)
+                store(db, job, load_id, source, digest)
         details = job.finish(db, load_id) if job.finish else {}
         db.sql("update meta.loads set details = ? where load_id = ?", [as_json(details), load_id])
         seal(db)
@@ -134,52 +112,3 @@ def _earlier_loads(
         if json.loads(earlier_options) == options and (set(earlier) == digests or not job.is_whole)
         for digest in digests.intersection(earlier)
     }
-
-
-def _store(db: Database, job: Job, load_id: int, source: Source, digest: str) -> None:
-    file_id, read, kept = next_id(db, "meta.files", "file_id"), 0, 0
-    ids = {"file_id": file_id} | ({"load_id": load_id} if job.is_whole else {})
-    salt = db.sql("select salt from meta.format").item()
-    readings = job.read(source)
-    for reading in [readings] if isinstance(readings, Reading) else _ahead(readings):
-        announce(f"Storing {source.name}: {(read := read + reading.rows_read):,} rows")
-        if reading.rows.height:
-            insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
-        if reading.faults.height:
-            insert(db, "raw.faults", reading.faults, file_id=file_id)
-        kept += reading.rows.height
-    if not kept:
-        faults = db.sql(
-            "select line, reason, content from raw.faults where file_id = ? and action = "
-            "'rejected' order by 1 limit 1",
-            [file_id],
-        )
-        line, reason, content = faults.row(0) if faults.height else (None, "", "")
-        cause = (
-            f"Every row was rejected, this one for {reason.replace('_', ' ')}: {content}."
-            if line
-            else "It has no figure."
-        )
-        raise source.error(
-            f"{cause} Check the file, and which column holds what. Nothing was loaded.", line
-        )
-    insert_row(
-        db,
-        "meta.files",
-        file_id=file_id,
-        load_id=load_id,
-        name=source.name,
-        sha256=digest,
-        rows_read=read,
-        how=reading.how,
-        details=reading.details,
-    )
-
-
-def _ahead(blocks: Iterator[Reading]) -> Iterator[Reading]:
-    """Read the next block while this one is being stored."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = reader.submit(next, blocks, None)
-            yield block

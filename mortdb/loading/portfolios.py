@@ -9,7 +9,7 @@ from mortdb.errors import MortdbError
 from mortdb.experience.completeness import missing_deaths, years_short_of_deaths
 from mortdb.experience.contents.data import Finding
 from mortdb.loading.amounts import amounts_set_aside
-from mortdb.loading.loads import Job
+from mortdb.loading.storing import Job
 from mortdb.progress import announce
 from mortdb.readers.portfolio.policies import Settings, read_portfolio
 from mortdb.warehouse.database import Database, insert, run

@@ -59,6 +59,19 @@ def notes(db: Database, load_id: int) -> Notes:
     return json.loads(_details(db, load_id))
 
 
+def warnings(db: Database, load_id: int) -> list[str]:
+    """Those of its files, then its own."""
+    files = db.sql(
+        "select name, details from meta.files where load_id = ? order by file_id", [load_id]
+    )
+    of_files = [
+        f"{name}: {text}"
+        for name, details in files.rows()
+        for text in json.loads(details).get("warnings", [])
+    ]
+    return [*of_files, *notes(db, load_id).get("warnings", [])]
+
+
 def data_report(db: Database, load_id: int) -> DataReport:
     """Of a portfolio's load."""
     extract: Extract = json.loads(_details(db, load_id))

@@ -51,7 +51,7 @@ def test_a_failed_first_load_leaves_no_warehouse(cli, tmp_path):
 PAUSING = """
 import sys
 from mortdb.cli import main
-from mortdb.loading import loads
+from mortdb.loading import loads, storing
 from mortdb.loading import portfolios
 
 def pause(step):
@@ -59,7 +59,7 @@ def pause(step):
         print("paused", flush=True)
         sys.stdin.read()
 
-loads.announce = portfolios.announce = pause
+loads.announce = storing.announce = portfolios.announce = pause
 main(["load", "portfolio", "big.csv", "--population", "p"])
 """
 

@@ -9,6 +9,7 @@ import polars as pl
 from mortdb.errors import MortdbError
 from mortdb.readers.core.columns import no_column
 from mortdb.readers.core.source import Source
+from mortdb.readers.core.unused import Unused
 
 # A rejected row is left out, an amended one is used in part, and a noted one is used as it is.
 Action = Literal["rejected", "amended", "noted"]
@@ -17,7 +18,10 @@ FAULTS = {"line": pl.Int64, "reason": pl.String, "action": pl.String, "content":
 
 @dataclass(frozen=True)
 class Reading:
-    """`rows` has a `line` column. `how` tells the user how the file was understood."""
+    """`rows` has a `line` column. `how` tells the user how the file was understood.
+
+    Whatever was read and is neither in `rows` nor rejected must be in `unused`.
+    """
 
     rows: pl.DataFrame
     rows_read: int
@@ -25,6 +29,8 @@ class Reading:
     faults: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FAULTS))
     details: dict[str, Any] = field(default_factory=dict)
     header: Sequence[str] = ()
+    unused: Unused = field(default_factory=Unused)
+    warnings: Sequence[str] = ()
 
     @classmethod
     def of(cls, blocks: Sequence["Reading"]) -> "Reading":
@@ -33,7 +39,15 @@ class Reading:
         last_line = max(block.details["last_line"] or 0 for block in blocks)
         details = blocks[-1].details | {"last_line": last_line}
         rows_read = sum(block.rows_read for block in blocks)
-        return replace(blocks[-1], rows=rows, rows_read=rows_read, faults=faults, details=details)
+        unused = sum((block.unused for block in blocks), Unused())
+        return replace(
+            blocks[-1],
+            rows=rows,
+            rows_read=rows_read,
+            faults=faults,
+            details=details,
+            unused=unused,
+        )
 
     def lacking(self, source: Source, what: str, remedy: str) -> MortdbError:
         """The error for a column that is needed after all."""
@@ -80,8 +94,21 @@ class Reading:
         return kept
 
     def where(self, condition: pl.Expr) -> "Reading":
-        """Drop rows that are not at fault, only of no use, such as a publisher's totals."""
+        """Drop rows that hold no figure. Those that do are dropped by `leave_out`."""
         return replace(self, rows=self.rows.filter(condition))
+
+    def leave_out(self, what: str, condition: pl.Expr) -> "Reading":
+        """Drop rows that are not at fault, only of no use, and say `what` they are: "totals"."""
+        is_met = condition.fill_null(False)
+        lines = self.rows.filter(is_met)["line"]
+        return self.ignoring(Unused.of_lines(what, lines)).where(~is_met)
+
+    def ignoring(self, unused: Unused) -> "Reading":
+        return replace(self, unused=self.unused + unused)
+
+    def warn(self, text: str) -> "Reading":
+        """A doubt about the file as a whole, which the load prints under the file's name."""
+        return replace(self, warnings=[*self.warnings, text])
 
     def select(self, *names: str, **columns: pl.Expr) -> "Reading":
         return replace(self, rows=self.rows.select("line", *names, **columns))

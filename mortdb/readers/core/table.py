@@ -11,6 +11,7 @@ from mortdb.readers.core.delimited import SEPARATORS, records, split_line
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
+from mortdb.readers.core.unused import Unused
 from mortdb.readers.core.workbook import sheets
 
 HEADER_LINES = 100
@@ -39,8 +40,15 @@ def read_blocks(source: Source, layout: Layout) -> Iterator[Reading]:
     count = 0
     for reading in read(source, layout):
         headers, count = reading.details["headers"], count + reading.rows_read
-        yield reading.select(*headers).explain(
-            columns=", ".join(f"{role}={name}" for role, name in headers.items())
+        others = (
+            name.strip()
+            for name in reading.header
+            if name.strip(_BLANKS) not in ("", *headers.values())
+        )
+        yield (
+            reading.select(*headers)
+            .ignoring(Unused.of_names("columns", others))
+            .explain(columns=", ".join(f"{role}={name}" for role, name in headers.items()))
         )
     if not count:
         raise source.error("There are no rows under the header. Export the file again.")
@@ -111,7 +119,8 @@ def _workbook(source: Source, layout: Layout) -> Iterator[Reading]:
     reading = _pick(
         source, layout, header, sheets(source)[name].filter(pl.col("line") > header.line)
     )
-    yield reading.explain(form=f"sheet {name!r}, header on row {header.line}")
+    others = Unused.of_names("sheets", (other for other in headers if other != name))
+    yield reading.ignoring(others).explain(form=f"sheet {name!r}, header on row {header.line}")
 
 
 def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:

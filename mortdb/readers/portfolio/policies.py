@@ -62,9 +62,15 @@ ROLES = {
         """amount montant capital capital_assure sum_assured sum_insured face_amount benefit rente
         rente_annuelle montant_rente montant_de_la_rente annuity annuity_amount"""
     ),
+    "snapshot_date": words(
+        """snapshot_date extract_date extraction_date valuation_date census_date as_of as_of_date
+        reporting_date date_arrete date_d_arrete dt_arrete date_inventaire date_d_inventaire
+        date_extraction date_d_extraction date_situation date_de_situation snapshot_year
+        annee_arrete annee_inventaire exercice"""
+    ),
     **TERMS,
 }
-_OPTIONAL = ("contract_id", *TERMS)
+_OPTIONAL = ("contract_id", "snapshot_date", *TERMS)
 
 
 @dataclass(frozen=True)
@@ -182,6 +188,7 @@ def _compact(rows: pl.DataFrame, content: pl.Expr, segments: Mapping[str, str]) 
         _EXIT,
         _DEATH,
         *([present("contract_id")] if "contract_id" in rows else []),
+        *([pl.col("_snapshot_date").alias("snapshot_date")] if "snapshot_date" in rows else []),
         sex=pl.col("sex_code").cast(pl.Categorical),
         amount="value",
         segments=as_json.cast(pl.Categorical),

@@ -10,7 +10,7 @@ from mortdb.readers.core.source import Source
 from mortdb.readers.core.values import numbers, present
 
 LONGEST_LIFE = 125
-OPTIONAL_DATES = ("first_payment_date", "spouse_birth_date")
+OPTIONAL_DATES = ("first_payment_date", "spouse_birth_date", "snapshot_date")
 DATES = ("birth_date", "entry_date", "exit_date", "death_date")
 SPANS = ("entry_age", "exit_age", "duration", "death_duration")
 _IF_AGES = {
@@ -29,6 +29,10 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
     spans = [name for name in SPANS if name in rows]
     for role in written:
         _refuse_ages(source, reading, role)
+    if "snapshot_date" in rows:  # A year alone stands for its last day.
+        rows = rows.with_columns(
+            pl.col("snapshot_date").str.replace(r"^(\d{4})(\.0)?$", "$1-12-31")
+        )
     days = dates(source, rows, written) if written else None
     typed = {f"_{name}": values for name, values in (days.columns if days else {}).items()}
     typed |= {

@@ -1,0 +1,5 @@
+"""mortdb erase."""
+
+from typer import Typer
+
+app = Typer()

@@ -1,0 +1,1 @@
+"""Each kind of load, as a function of its options."""
