@@ -22,6 +22,9 @@ class Finding(Figures):
     amount: NotRequired[float]
     role: NotRequired[str]
     columns: NotRequired[str]
+    values: NotRequired[str]
+    days: NotRequired[int]
+    stated: NotRequired[float]
 
 
 class File(Figures):

@@ -10,7 +10,6 @@ from mortdb.errors import MortdbError, listing, unknown
 
 
 @lru_cache(maxsize=65536)
-@lru_cache(maxsize=10_000)
 def plain(text: str) -> str:
     """Without case, accents, spaces or punctuation: 'Date d’entrée' is 'datedentree'."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())

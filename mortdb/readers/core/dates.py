@@ -1,69 +1,93 @@
 """Dates as people and spreadsheets write them. What is ambiguous is refused, never guessed."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
 from functools import partial
 
 import polars as pl
 
-from mortdb.readers.core.columns import plain
-from mortdb.readers.core.source import Source
-from mortdb.readers.core.values import decode, present, ungrouped
-
-_MONTHS = (
-    "january janvier|february fevrier|march mars|april avril|may mai|june juin|july juillet|"
-    "august aout|september septembre|october octobre|november novembre|december decembre"
+from mortdb.readers.core.date_texts import (
+    bare,
+    has_year_last_digits,
+    is_no_date,
+    mid_month,
+    with_marks,
 )
-_TIME = r"(T|,?\s+|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm]|Z|UTC|[-+]\d\d(:?\d\d)?)?$"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", re.A)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ](\d{4}|\d\d)", re.A)
-_DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:er|st|nd|rd|th)?", r"(?P<m>[^\W\d]{3,})", r"(?P<y>\d{4}|\d\d)"
-_NAMED = [
-    re.compile(rf"(?:[^\W\d]+,?\s+)?{one}\W*{two}\W*{_YEAR}")
-    for one, two in ((_DAY, _NAME), (_NAME, _DAY + r"\b"))
-]
-_NUMBER = re.compile(r"\d{1,7}([.,]\d+)?", re.A)
-_EXCEL_ORIGIN = date(1899, 12, 30)
+from mortdb.readers.core.days import (
+    DECIMAL_YEARS,
+    EPOCH,
+    EXCEL,
+    NAMED,
+    NUMBER,
+    ONLY_DIGITS,
+    YEAR_LAST,
+    Style,
+    parse_day,
+)
+from mortdb.readers.core.source import Source
+from mortdb.readers.core.values import decode, present
+from mortdb.readers.core.workbook import counts_from_1904
+
+OTHER_EPOCHS = (
+    "Say what they count from, with --date-format days-since-1960 (SAS, Stata), days-since-1970 "
+    "(R), days-since-1904 (Excel for Mac) or excel."
+)
 
 
 @dataclass(frozen=True)
 class Dates:
+    """`unreadable` has each column's texts that are neither a date nor a marker for none."""
+
     columns: dict[str, pl.Series]
     how: str
     has_short_years: bool
     day_first: bool | None
+    unreadable: dict[str, list[str]]
+    has_months: bool
 
 
-def dates(source: Source, rows: pl.DataFrame, columns: Sequence[str]) -> Dates:
+def dates(
+    source: Source,
+    rows: pl.DataFrame,
+    columns: Sequence[str],
+    optional: Collection[str] = (),
+    monthly: Collection[str] = (),
+) -> Dates:
     """The columns as dates, NULL where missing or unreadable. All share one order of parts.
 
+    The `optional` ones may hold markers for "no date", and the `monthly` ones months without a day.
     Two-digit years, which need `date_format`, are put in the hundred years up to this one.
     """
-    texts = rows.select("line", *(present(name) for name in columns))
-    distinct = {name: texts[name].drop_nulls().unique(maintain_order=True) for name in columns}
-    bare = {name: _bare(values) for name, values in distinct.items()}
-
-    def refuse(message: str, text: str) -> Exception:
-        found = texts.filter(pl.any_horizontal(pl.col(*columns).str.contains(text, literal=True)))
-        return source.error(message, found["line"][0])
-
-    everything = pl.concat(list(bare.values())).unique(maintain_order=True).to_list()
+    known = {name: _distinct(rows[name], name in optional) for name in columns}
+    months = {
+        name: decode(known[name]["bare"], mid_month, pl.String) for name in monthly if name in known
+    }
+    for name, days in months.items():
+        known[name] = known[name].with_columns(bare=pl.coalesce(days, "bare"))
+    form = _form(source)
+    if not source.date_format and has_year_last_digits(pl.concat(known.values())["bare"]):
+        known = {name: one.with_columns(with_marks(one["bare"])) for name, one in known.items()}
     try:
-        day_first = None if source.date_format else _day_first(everything)
-        kinds = {name: _number_kind(values.to_list()) for name, values in bare.items()}
+        day_first = None if form else _day_first(pl.concat(known.values())["bare"])
+        kinds = {name: _number_kind(source, one["bare"]) for name, one in known.items()}
     except _Ambiguous as doubt:
-        raise refuse(*doubt.args) from None
-    parsed = {}
-    for name in columns:
-        parse = partial(_parse, form=source.date_format, day_first=day_first, numbers=kinds[name])
-        parsed[name] = texts[name].replace_strict(
-            distinct[name], decode(bare[name], parse, pl.Date), default=None, return_dtype=pl.Date
+        message, text = doubt.args
+        written = pl.concat(known.values()).filter(bare=text)["text"][0]
+        line = rows.filter(pl.any_horizontal(pl.col(*columns) == written))["line"][0]
+        raise source.error(message, line) from None
+    parsed, unreadable = {}, {}
+    for name, one in known.items():
+        days = decode(
+            one["bare"], partial(parse_day, style=Style(form, day_first, kinds[name])), pl.Date
         )
-    order = {True: "day/month/year", False: "month/day/year", None: source.date_format}[day_first]
+        parsed[name] = rows[name].replace_strict(
+            one["text"], days, default=None, return_dtype=pl.Date
+        )
+        unreadable[name] = one["text"].filter(days.is_null()).to_list()
+    order = {True: "day/month/year", False: "month/day/year", None: form}[day_first]
     how = ", ".join(dict.fromkeys(filter(None, [order, *kinds.values()]))) or "year, month and day"
-    return Dates(parsed, how, "%y" in (source.date_format or ""), day_first)
+    has_months = any(days.count() for days in months.values())
+    return Dates(parsed, how, "%y" in (form or ""), day_first, unreadable, has_months)
 
 
 def lenient_dates(source: Source, text: pl.Series, day_first: bool | None) -> pl.Series:
@@ -71,134 +95,106 @@ def lenient_dates(source: Source, text: pl.Series, day_first: bool | None) -> pl
 
     `day_first` is what the file's other dates show, if they do.
     """
-    distinct = text.drop_nulls().unique()
-    bare = _bare(distinct)
-    texts = bare.to_list()
+    known, form = _distinct(text, is_optional=True), _form(source)
+    texts = decode(known["bare"], lambda one: mid_month(one) or one, pl.String)
+    if not source.date_format and has_year_last_digits(texts):
+        texts = with_marks(texts)
     shown = {True: ["31/12/2000"], False: ["12/31/2000"], None: []}[day_first]
-    year_last = {one: match for one in texts if (match := _YEAR_LAST.fullmatch(one))}
+    year_last = {one: match for one in texts if (match := YEAR_LAST.fullmatch(one))}
     doubtful: set[str] = set()
-    if not source.date_format:
+    if not form:
         doubtful = {one for one, match in year_last.items() if len(match[3]) == 2}
         try:
-            day_first = _day_first([*shown, *(year_last.keys() - doubtful)])
+            day_first = _day_first(
+                pl.Series([*shown, *(year_last.keys() - doubtful)], dtype=pl.String)
+            )
         except _Ambiguous:
             doubtful = set(year_last)
     try:
-        kind = _number_kind(texts)
+        style = Style(form, day_first, _number_kind(source, texts))
     except _Ambiguous:
-        kind = None
-
-    def parse(one: str) -> date | None:
-        return None if one in doubtful else _parse(one, source.date_format, day_first, kind)
-
-    days = decode(bare, parse, pl.Date)
-    return text.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
+        style = Style(form, day_first)
+    days = decode(texts, lambda one: None if one in doubtful else parse_day(one, style), pl.Date)
+    return text.replace_strict(known["text"], days, default=None, return_dtype=pl.Date)
 
 
-def _bare(texts: pl.Series) -> pl.Series:
-    tidy = ungrouped(pl.first().str.normalize("NFKC").str.replace(_TIME, "").str.strip_prefix("'"))
-    return texts.to_frame().select(tidy).to_series()
+def _distinct(column: pl.Series, is_optional: bool) -> pl.DataFrame:
+    """Each `text` that is given, in the order of the file, and its `bare` form."""
+    texts = column.unique(maintain_order=True).to_frame("text").select(present("text")).drop_nulls()
+    known = texts.with_columns(bare=bare(texts["text"]))
+    return known.filter(~is_no_date(known["bare"])) if is_optional else known
 
 
-def from_decimal_year(value: float) -> date:
-    """The day whose start is nearest: 1950.0 is 1 January 1950."""
-    start = date(int(value), 1, 1)
-    return start + timedelta(round((value % 1) * (start.replace(start.year + 1) - start).days))
+def _form(source: Source) -> str | None:
+    """The --date-format, unless it is about numbers."""
+    given = source.date_format
+    if not given or given == "excel" or EPOCH.fullmatch(given):
+        return None
+    if "%" not in given:
+        raise source.error(
+            f'--date-format {given} is not a form. Write it as "%d/%m/%Y", or as days-since-1960.'
+        )
+    return given
 
 
 class _Ambiguous(Exception):
     """A message, and the text that it is about."""
 
 
-def _day_first(texts: Sequence[str]) -> bool | None:
-    proofs: dict[bool, str] = {}
-    doubt = None
-    for text in texts:
-        named = next(filter(None, (form.fullmatch(text) for form in _NAMED)), None)
-        numeric = _YEAR_LAST.fullmatch(text)
-        if (numeric and len(numeric[3]) == 2) or (named and len(named["y"]) == 2):
-            raise _Ambiguous(
-                f"{text} has a two-digit year. Export four-digit years, or give the form, as in "
-                '--date-format "%d/%m/%y".',
-                text,
-            )
-        if numeric:
-            first, second = int(numeric[1]), int(numeric[2])
-            if min(first, second) <= 12 < max(first, second) <= 31:
-                proofs.setdefault(first > 12, text)
-            elif first != second:
-                doubt = doubt or text
-    remedy = 'Say which with --date-format "%d/%m/%Y" or "%m/%d/%Y".'
-    if len(proofs) == 2:
+def _day_first(texts: pl.Series) -> bool | None:
+    texts = texts.filter(~texts.str.contains(r"^\d{4}[-/\d]")).unique(maintain_order=True)
+    parts = texts.str.extract_groups(f"^{YEAR_LAST.pattern}$").struct.unnest()
+    parts.columns = ["first", "second", "year"]
+    has_names = texts.str.contains(r"\pL{3}.*(^|\D)\d\d$")
+    named = [
+        text for text in texts.filter(has_names) if any(form.fullmatch(text) for form in NAMED)
+    ]
+    if short := [*texts.filter(parts["year"].str.len_bytes() == 2).head(1), *named]:
+        form = "%d/%m/%y" if YEAR_LAST.fullmatch(short[0]) else "%d-%b-%y"
         raise _Ambiguous(
-            f"{proofs[False]} has the month first, but {proofs[True]} the day first. Correct the "
-            f"file if a spreadsheet has swapped some. If it is a slip: {remedy}",
-            proofs[False],
+            f"{short[0]} has a two-digit year. Export four-digit years, or give the form, as in "
+            f'--date-format "{form}".',
+            short[0],
         )
-    if doubt and not proofs:
-        raise _Ambiguous(f"{doubt} could have the day or the month first. {remedy}", doubt)
-    return next(iter(proofs), None)
+    first, second = (parts[name].cast(pl.Int32, strict=False) for name in ("first", "second"))
+    days = texts.filter(first.is_between(13, 31) & (second <= 12))
+    months = texts.filter(second.is_between(13, 31) & (first <= 12))
+    remedy = 'Say which with --date-format "%d/%m/%Y" or "%m/%d/%Y".'
+    if len(days) and len(months):
+        raise _Ambiguous(
+            f"{months[0]} has the month first, but {days[0]} the day first. Correct the "
+            f"file if a spreadsheet has swapped some. If it is a slip: {remedy}",
+            months[0],
+        )
+    if len(days) or len(months):
+        return len(days) > 0
+    if len(doubts := texts.filter(first != second)):
+        raise _Ambiguous(f"{doubts[0]} could have the day or the month first. {remedy}", doubts[0])
+    return None
 
 
-def _number_kind(texts: Sequence[str]) -> str | None:
+def _number_kind(source: Source, texts: pl.Series) -> str | None:
     """What plain numbers mean in a column that is mostly made of them."""
-    found = [text for text in texts if _NUMBER.fullmatch(text)]
-    if 2 * len(found) <= len(texts):
+    if EPOCH.fullmatch(source.date_format or ""):
+        return source.date_format
+    found = texts.filter(texts.str.contains(f"^-?{NUMBER.pattern}$"))
+    if 2 * len(found) <= len(texts) or ONLY_DIGITS.fullmatch(source.date_format or ""):
         return None
-    values = [float(text.replace(",", ".")) for text in found]
-    years = [value for value in values if 1500 <= value < 2200]
+    if source.date_format == "excel":
+        return EXCEL
+    values = found.str.replace(",", ".").cast(pl.Float64, strict=False)
+    years = values.filter(values.is_between(1500, 2200, "left"))
     if 2 * len(years) > len(values):
-        if all(value.is_integer() for value in years):
+        if (years == years.floor()).all():
             raise _Ambiguous(f"{found[0]} is a year without a day. Give whole dates.", found[0])
-        return "decimal years"
-    if max(values) < 1500:
+        return DECIMAL_YEARS
+    if source.is_sas():
+        return "days-since-1960"
+    if len(negative := found.filter(values < -1)):
+        raise _Ambiguous(
+            f"The dates are numbers, such as {negative[0]}, but not Excel's. {OTHER_EPOCHS}",
+            negative[0],
+        )
+    if (values < 1500).all():
         raise _Ambiguous(f"{found[0]} is not a date. Check which column holds what.", found[0])
-    return "Excel serial numbers"
-
-
-def _parse(text: str, form: str | None, day_first: bool | None, numbers: str | None) -> date | None:
-    try:
-        if form:
-            try:
-                day = datetime.strptime(text, form).date()
-            except (ValueError, re.error):
-                pass
-            else:
-                return _recent(day) if "%y" in form else day
-        if match := _YEAR_FIRST.fullmatch(text):
-            return date(*(int(part) for part in match.groups() if part))
-        if (match := _YEAR_LAST.fullmatch(text)) and not form:
-            first, second, year = map(int, match.groups())
-            return date(year, second, first) if day_first else date(year, first, second)
-        if _NUMBER.fullmatch(text):
-            return _from_number(float(text.replace(",", ".")), numbers)
-        for match in filter(None, (named.fullmatch(text) for named in _NAMED)):
-            if len(match["y"]) == 4:
-                return date(int(match["y"]), _month(match["m"]), int(match["d"]))
-    except (ValueError, OverflowError):
-        pass
-    return None
-
-
-def _recent(day: date) -> date:
-    this_year = date.today().year
-    return day.replace(year=this_year - (this_year - day.year) % 100)
-
-
-def _from_number(value: float, kind: str | None) -> date | None:
-    if kind == "decimal years":
-        return from_decimal_year(value) if value >= 1500 else None
-    if value >= (1 if kind else 10_000):
-        # Excel counts a 29 February 1900 that never was.
-        days = int(value) + 1 if value < 60 else int(value)
-        return _EXCEL_ORIGIN + timedelta(days)
-    return None
-
-
-def _month(name: str) -> int:
-    (number,) = (
-        number
-        for number, names in enumerate(_MONTHS.split("|"), start=1)
-        if any(full.startswith(plain(name)) for full in names.split())
-    )
-    return number
+    return "days-since-1904" if counts_from_1904(source) else EXCEL

@@ -7,12 +7,14 @@ values. So every part is read together with witnesses: the first row of each for
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from io import BytesIO
+from tempfile import SpooledTemporaryFile
 
 import polars as pl
 
 from mortdb.readers.core.reading import Reading
 
 PART_ROWS = 1_000_000
+_IN_MEMORY, _THINNING = 50_000_000, 10
 _TEXT = pl.col("text")
 # What counts as one form of a code, of a date and of a number.
 CODE = _TEXT
@@ -21,27 +23,41 @@ NUMBER = _TEXT.str.replace_all("[1-9]", "9").str.replace(r"([.,]\d{4})\d+", "$1"
 
 
 def in_parts(blocks: Iterable[Reading], forms: Mapping[str, pl.Expr]) -> Iterator[Reading]:
-    """`forms` is by column. The rows gain `is_witness`; every part has the whole file's details."""
-    packed: list[tuple[Reading, BytesIO]] = []
+    """`forms` is by column. The rows gain `is_witness`; every part has the whole file's details.
+
+    The parts wait on disk, in a file without a name that the system removes whatever happens.
+    """
+    packed: list[tuple[Reading, int]] = []
     witnesses: list[pl.DataFrame] = []
     waiting: list[Reading] = []
-    for block in blocks:
-        if sum(one.rows.height for one in waiting) >= PART_ROWS:
-            part, waiting = Reading.of(waiting), []
-            witnesses = [_witnesses(pl.concat([*witnesses, part.rows]), forms)]
-            part.rows.write_parquet(data := BytesIO(), compression="lz4", statistics=False)
-            packed.append((replace(part, rows=part.rows.clear()), data))
-        waiting.append(block)
-    last = Reading.of(waiting)
-    shown = _witnesses(pl.concat([*witnesses, last.rows]), forms) if packed else last.rows.clear()
+    with SpooledTemporaryFile(_IN_MEMORY) as spool:
+        for block in blocks:
+            if sum(one.rows.height for one in waiting) >= PART_ROWS:
+                part, waiting = Reading.of(waiting), []
+                witnesses = [_witnesses(pl.concat([*witnesses, part.rows]), forms)]
+                part.rows.write_parquet(data := BytesIO(), compression="lz4", statistics=False)
+                samples = {name: values[::_THINNING] for name, values in part.samples.items()}
+                packed.append(
+                    (
+                        replace(part, rows=part.rows.clear(), samples=samples),
+                        spool.write(data.getbuffer()),
+                    )
+                )
+            waiting.append(block)
+        last = Reading.of(waiting)
+        shown = (
+            _witnesses(pl.concat([*witnesses, last.rows]), forms) if packed else last.rows.clear()
+        )
 
-    def with_witnesses(part: Reading, rows: pl.DataFrame) -> Reading:
-        both = pl.concat([shown.with_columns(is_witness=True), rows.with_columns(is_witness=False)])
-        return replace(part, rows=both, how=last.how, details=last.details)
+        def with_witnesses(part: Reading, rows: pl.DataFrame) -> Reading:
+            both = pl.concat(
+                [shown.with_columns(is_witness=True), rows.with_columns(is_witness=False)]
+            )
+            return replace(part, rows=both, how=last.how, details=last.details)
 
-    while packed:
-        part, data = packed.pop(0)
-        yield with_witnesses(part, pl.read_parquet(data.getvalue()))
+        spool.seek(0)
+        for part, size in packed:
+            yield with_witnesses(part, pl.read_parquet(spool.read(size)))
     yield with_witnesses(last, last.rows)
 
 

@@ -1,6 +1,6 @@
 """What every reader answers: typed rows, and the rows at fault with their line and reason."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -31,6 +31,8 @@ class Reading:
     header: Sequence[str] = ()
     unused: Unused = field(default_factory=Unused)
     warnings: Sequence[str] = ()
+    # Some values of each unused column, to judge it by. They are never stored.
+    samples: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, blocks: Sequence["Reading"]) -> "Reading":
@@ -39,6 +41,10 @@ class Reading:
         last_line = max(block.details["last_line"] or 0 for block in blocks)
         details = blocks[-1].details | {"last_line": last_line}
         rows_read = sum(block.rows_read for block in blocks)
+        samples = {
+            name: [value for block in blocks for value in block.samples.get(name, ())]
+            for name in blocks[-1].samples
+        }
         unused = sum((block.unused for block in blocks), Unused())
         return replace(
             blocks[-1],
@@ -47,6 +53,7 @@ class Reading:
             faults=faults,
             details=details,
             unused=unused,
+            samples=samples,
         )
 
     def lacking(self, source: Source, what: str, remedy: str) -> MortdbError:

@@ -15,8 +15,10 @@ import polars as pl
 
 from mortdb.errors import MortdbError, listing
 from mortdb.readers.core import limits
+from mortdb.readers.core.sas import SAS_DATA_SET, SAS_TRANSPORT, read_sas
 
 Form = Literal["text", "workbook", "parquet"]
+_TYPED_ROWS = 500_000
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -46,16 +48,22 @@ class Source:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def form(self) -> Form:
-        """What the contents are, whatever the name says."""
+        """What the contents are, whatever the name says. Frames and SAS files are as Parquet."""
         if self.frame is not None:
             return "parquet"
         with self.open() as stream:
             start = stream.read(4)
         if not start:
             raise self.error("The file is empty. Export it again.")
-        if start == b"PAR1":
+        if start == b"PAR1" or self.is_sas():
             return "parquet"
         return "workbook" if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else "text"
+
+    def is_sas(self) -> bool:
+        if self.frame is not None:
+            return False
+        with self.open() as stream:
+            return stream.read(len(SAS_TRANSPORT)).startswith((SAS_DATA_SET, SAS_TRANSPORT))
 
     def check_unpacked(self, size: int, largest: float = float("inf")) -> None:
         if size > largest:
@@ -82,17 +90,42 @@ class Source:
 
     def parquet(self) -> pl.DataFrame:
         """Its columns of plain values."""
+        return pl.concat(self.typed_blocks())
+
+    def typed_blocks(self) -> Iterator[pl.DataFrame]:
+        """`parquet`, a block of rows at a time. There is at least one."""
+        import pyarrow as pa
+        from pyarrow.parquet import ParquetFile
+
         try:
-            frame = pl.read_parquet(self.read_whole()) if self.frame is None else self.frame
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            if self.frame is not None or self.is_sas():
+                frame = self._sas() if self.frame is None else self.frame
+                yield from map(_plain, frame.iter_slices(_TYPED_ROWS) if frame.height else [frame])
+                return
+            with self.open() as stream:
+                is_packed = not isinstance(stream, io.BufferedReader)
+                file = ParquetFile(io.BytesIO(self.read_whole()) if is_packed else stream)
+                if not file.metadata.num_rows:
+                    yield _plain(pl.DataFrame(file.read()))
+                for batch in file.iter_batches(_TYPED_ROWS):
+                    yield _plain(pl.DataFrame(pa.table(batch)))
+        except (
+            pa.ArrowException,
+            pl.exceptions.PolarsError,
+            pl.exceptions.PanicException,
+        ) as error:
             raise self.error(
                 f"The Parquet file cannot be read ({error}). Write it again."
             ) from error
-        return frame.select(
-            c
-            for c in frame
-            if not (c.dtype.is_nested() or c.dtype in (pl.Binary, pl.Object, pl.Duration))
-        )
+
+    def _sas(self) -> pl.DataFrame:
+        try:
+            return read_sas(self.read_whole(), self.encoding)
+        except ValueError as error:
+            raise self.error(
+                f"The SAS file cannot be read ({error}). Name its encoding with --encoding, or "
+                "export it as CSV."
+            ) from error
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -136,3 +169,11 @@ class Source:
             raise self.error(
                 f"Cannot read it ({cause}). Name a file, and close any program that has it open."
             ) from error
+
+
+def _plain(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.select(
+        c
+        for c in frame
+        if not (c.dtype.is_nested() or c.dtype in (pl.Binary, pl.Object, pl.Duration))
+    )

@@ -11,11 +11,11 @@ from mortdb.readers.core.delimited import SEPARATORS, records, split_line
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
-from mortdb.readers.core.unused import Unused
+from mortdb.readers.core.unused import Unused, is_figure
 from mortdb.readers.core.workbook import sheets
 
 HEADER_LINES = 100
-_TYPED_ROWS = 500_000
+_SAMPLE = 2_000
 _BLANKS = " \t\n\u00a0\u202f\u200b"
 
 
@@ -80,14 +80,15 @@ def _tops(source: Source) -> dict[str, list[tuple[int, list[str]]]]:
     if (form := source.form()) == "workbook":
         return {name: rows.head(HEADER_LINES).rows() for name, rows in sheets(source).items()}
     if form == "parquet":
-        return {"": [(0, source.parquet().columns)]}
+        return {"": [(0, next(source.typed_blocks()).columns)]}
     top = _top_lines(source)
     return {mark: [(line, split_line(text, mark)) for line, text in top] for mark in SEPARATORS}
 
 
 def _text(source: Source, layout: Layout) -> Iterator[Reading]:
     lines = Lines(source)
-    headers = {mark: _find_header(layout, rows) for mark, rows in _tops(source).items()}
+    tops = _tops(source)
+    headers = {mark: _find_header(layout, rows) for mark, rows in tops.items()}
     separator = max(headers, key=lambda mark: (headers[mark].score, len(headers[mark].names)))
     header = headers[separator]
     _locate(source, layout, header)
@@ -98,13 +99,14 @@ def _text(source: Source, layout: Layout) -> Iterator[Reading]:
             "rejected", pl.lit(None, pl.String), cut_row=is_cut
         )
         reading.details["separator"] = separator
-        yield reading.explain(
+        yield reading.ignoring(_above(header, tops[separator])).explain(
             form=f"{lines.encoding} text with {SEPARATORS[separator]}, header on line {header.line}"
         )
 
 
 def _workbook(source: Source, layout: Layout) -> Iterator[Reading]:
-    headers = {name: _find_header(layout, rows) for name, rows in _tops(source).items()}
+    tops = _tops(source)
+    headers = {name: _find_header(layout, rows) for name, rows in tops.items()}
     if not headers:
         raise source.error("The workbook is empty. Export it again.")
     name = max(headers, key=lambda name: headers[name].score)
@@ -120,22 +122,37 @@ def _workbook(source: Source, layout: Layout) -> Iterator[Reading]:
         source, layout, header, sheets(source)[name].filter(pl.col("line") > header.line)
     )
     others = Unused.of_names("sheets", (other for other in headers if other != name))
-    yield reading.ignoring(others).explain(form=f"sheet {name!r}, header on row {header.line}")
+    yield reading.ignoring(others + _above(header, tops[name])).explain(
+        form=f"sheet {name!r}, header on row {header.line}"
+    )
 
 
 def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
-    frame = source.parquet()
-    places = _locate(source, layout, _Header(0, 0, frame.columns))
-    headers = {role: frame.columns[at] for role, at in places.items()}
-    details = {"headers": headers, "separator": None, "last_line": frame.height + 1}
-    for start in range(0, frame.height, _TYPED_ROWS):
-        rows = frame.slice(start, _TYPED_ROWS).select(
-            line=pl.int_range(start + 1, start + pl.len().cast(pl.Int64) + 1),
+    count = 0
+    for frame in source.typed_blocks():
+        places = _locate(source, layout, _Header(0, 0, frame.columns))
+        headers = {role: frame.columns[at] for role, at in places.items()}
+        rows = frame.select(
+            line=pl.int_range(count + 1, count + pl.len().cast(pl.Int64) + 1),
             **{role: _trimmed(pl.nth(at).cast(pl.String)) for role, at in places.items()},
         )
+        count += frame.height
+        details = {"headers": headers, "separator": None, "last_line": count + 1}
+        others = _sample(frame).select(_trimmed(pl.all().cast(pl.String)).name.keep())
+        samples = {c.name: c.to_list() for c in others if c.name not in headers.values()}
+        how = {"form": "typed columns"}
         yield Reading(
-            rows, rows.height, {"form": "typed columns"}, details=details, header=frame.columns
+            rows, rows.height, how, details=details, header=frame.columns, samples=samples
         )
+
+
+def _sample(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.gather_every(max(1, rows.height // _SAMPLE))
+
+
+def _above(header: _Header, rows: Iterable[tuple[int, Sequence[str]]]) -> Unused:
+    lines = (line for line, cells in rows if line < header.line and any(map(is_figure, cells)))
+    return Unused.of_lines("figures above the header", lines)
 
 
 def _find_header(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]]) -> _Header:
@@ -168,13 +185,54 @@ def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) 
         if (block["fields"].list.len() > width).any()
         else False,
         **columns,
-    ).filter(~is_empty & ~is_header)
-    reading = Reading(rows, rows.height, {}, header=header.names)
+    )
+    _refuse_another_header(
+        source, header, block, rows.filter(pl.col(main[0]).is_in(_names(header)))
+    )
+    empty = block.filter(rows.select(is_empty).to_series())
+    elsewhere = empty.filter(fields.join("").str.contains(r"\d"))["line"]
+    rows = rows.filter(~is_empty & ~is_header)
+    sample = _sample(block)
+    samples = {
+        name.strip(_BLANKS): sample.select(_trimmed(fields.get(at, null_on_oob=True)))
+        .to_series()
+        .to_list()
+        for at, name in enumerate(header.names)
+        if at not in places.values()
+    }
+    reading = Reading(rows, rows.height, {}, header=header.names, samples=samples)
+    reading = reading.ignoring(
+        Unused.of_lines("rows with figures in other columns only", elsewhere)
+    )
+    if any(map(is_figure, filter(None, samples.get("", [])))):
+        reading = reading.ignoring(Unused.of_names("columns", ["(no header)"]))
     # In a row with too many fields any column may hold a name, so none of it is kept.
     reading = reading.flag("rejected", pl.lit(None, pl.String), too_many_fields=pl.col("is_long"))
     return replace(
         reading, details={"headers": headers, "separator": None, "last_line": rows["line"].max()}
     )
+
+
+def _names(header: _Header) -> list[str]:
+    return [name.strip(_BLANKS) for name in header.names]
+
+
+def _refuse_another_header(
+    source: Source, header: _Header, block: pl.DataFrame, suspects: pl.DataFrame
+) -> None:
+    """Joined files may repeat the header, but not with its columns in another order."""
+    names = _names(header)
+    for line, cells in block.join(suspects.select("line").head(_SAMPLE), on="line").rows():
+        found = [cell.strip(_BLANKS) for cell in cells]
+        is_header = 2 * len({*found} & {*names} - {""}) > len({*names} - {""})
+        if is_header and any(
+            cell and cell in names and names[at : at + 1] != [cell] for at, cell in enumerate(found)
+        ):
+            raise source.error(
+                "The header comes again here, with its columns in other places. Load the parts as "
+                "separate files.",
+                line,
+            )
 
 
 def _trimmed(text: pl.Expr) -> pl.Expr:

@@ -14,7 +14,7 @@ _MISSING = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "–"
 SEXES = {
     "F": words(
         """f female females femme femmes feminin feminine w woman women 2 mme madame mlle
-        mademoiselle melle mrs ms miss frau frauen weiblich femmina femmine donna donne mujer
+        mademoiselle melle mle mrs ms miss frau frauen weiblich femmina femmine donna donne mujer
         mujeres femenino vrouw vrouwen"""
     ),
     "M": words(
@@ -87,6 +87,10 @@ def sexes(source: Source, text: pl.Series) -> pl.Series:
         raise source.error(
             f"Sex is coded {listing(sorted(codes))}, which does not say who is a woman. "
             "Write F and M, or 1 for men and 2 for women."
+        )
+    if {"h", "m"} <= codes and not codes & SEXES["F"]:
+        raise source.error(
+            "Sex is coded H and M, so M may be a man or a woman (mujer). Write F and M."
         )
     known = {spelling: sex for sex, spellings in SEXES.items() for spelling in spellings}
     return decode(text, lambda value: known.get(key(value)), pl.String)

@@ -1,5 +1,6 @@
 """A spell's three dates, from whatever a policy file gives: dates, ages or durations."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -8,10 +9,12 @@ from mortdb.readers.core.dates import dates, lenient_dates
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.values import numbers, present
+from mortdb.readers.portfolio.markers import unless_marker, unless_unknown
 
 LONGEST_LIFE = 125
 OPTIONAL_DATES = ("first_payment_date", "spouse_birth_date", "snapshot_date")
-DATES = ("birth_date", "entry_date", "exit_date", "death_date")
+_ENDS = ("exit_date", "death_date")
+DATES = ("birth_date", "entry_date", *_ENDS)
 SPANS = ("entry_age", "exit_age", "duration", "death_duration")
 _IF_AGES = {
     "birth_date": ["entry_age"],
@@ -20,6 +23,7 @@ _IF_AGES = {
     "death_date": ["exit_age", "death_duration"],
 }
 _BIRTH, _ENTRY = pl.col("birth"), pl.col("entry")
+IS_BEYOND_LIFE = pl.col("exit").dt.year() > _BIRTH.dt.year() + LONGEST_LIFE
 
 
 def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
@@ -33,7 +37,7 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
         rows = rows.with_columns(
             pl.col("snapshot_date").str.replace(r"^(\d{4})(\.0)?$", "$1-12-31")
         )
-    days = dates(source, rows, written) if written else None
+    days = dates(source, rows, written, optional=_ENDS, monthly=["birth_date"]) if written else None
     typed = {f"_{name}": values for name, values in (days.columns if days else {}).items()}
     typed |= {
         f"_{name}": values
@@ -46,6 +50,18 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
     }
     reading = reading.with_columns(**typed).explain(dates=days.how if days else None)
     reading = _birth_and_entry(source, reading, start)
+    reading = reading.with_columns(
+        birth=unless_unknown(_BIRTH) if "birth_date" in rows else _BIRTH,
+        **{f"_{role}": unless_marker(pl.col(f"_{role}"), _ENTRY) for role in _ENDS if role in rows},
+    )
+    if days and days.has_months:
+        is_newborn = _BIRTH.dt.month_start() == _ENTRY.dt.month_start()
+        reading = reading.with_columns(
+            birth=pl.when(is_newborn).then(pl.min_horizontal(_BIRTH, _ENTRY)).otherwise(_BIRTH)
+        ).explain(birth="mid-month, the 15th, where only the month is given")
+    reading = replace(
+        reading, details=reading.details | {"day_first": days.day_first if days else None}
+    )
     ends = {
         "exit_date": pl.col("_exit_date"),
         "duration": years_after(_ENTRY, pl.col("_duration")),
@@ -75,7 +91,9 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
             .otherwise("exit"),
         )
     unread = [
-        present(role).is_not_null() & pl.col(name).is_null()
+        pl.col(role).is_in(days.unreadable[role]).fill_null(False)
+        if days and role in DATES
+        else present(role).is_not_null() & pl.col(name).is_null()
         for role, name in ((end, "exit"), (death, "death"))
         if role
     ]
@@ -83,7 +101,15 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
 
 
 def _refuse_ages(source: Source, reading: Reading, role: str) -> None:
-    texts = reading.rows.select(present(role)).to_series().drop_nulls().head(1000)
+    texts = (
+        reading.rows[role]
+        .drop_nulls()
+        .head(5000)
+        .to_frame()
+        .select(present(role))
+        .to_series()
+        .drop_nulls()
+    )
     values = texts.str.replace(",", ".").cast(pl.Float64, strict=False)
     # A column of dates may well be mostly 0, for "none".
     ages, dated = (

@@ -10,9 +10,10 @@ import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.readers.core.columns import plain, words
-from mortdb.readers.core.reading import Reading, joined
+from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.values import decode, present, sexes
+from mortdb.readers.portfolio.oddities import Finding
 from mortdb.readers.portfolio.spells import LONGEST_LIFE, years_after
 
 # Not retirement_age, vesting_date or date_premier_versement, which often mean something else.
@@ -45,6 +46,7 @@ TERMS = {
     ),
 }
 _BIRTH, _PAYMENT, _SPOUSE = pl.col("birth"), pl.col("payment"), pl.col("spouse_birth")
+_RATE = pl.col("rate")
 _WIDEST_AGE_GAP = 70
 _LEAST_PERCENTAGE = 5
 
@@ -69,8 +71,22 @@ def with_terms(source: Source, reading: Reading) -> Reading:
     )
 
 
+def with_reversions(reading: Reading, chosen: Mapping[str, str]) -> tuple[Reading, list[Finding]]:
+    """Add `rate`, the reversion as a fraction."""
+    if "reversion" not in reading.rows:
+        return reading.with_columns(rate=pl.lit(None, pl.Float64)), []
+    header = reading.details["headers"]["reversion"]
+    text = reading.rows.select(present("reversion")).to_series()
+    may_be_flag = plain(header) == "reversion" and "reversion" not in chosen
+    whole = _whole(decode(text, _number, pl.Float64), may_be_flag)
+    reading = reading.with_columns(rate=decode(text, lambda one: _fraction(one, whole), pl.Float64))
+    if whole is None:
+        return reading, [{"finding": "ambiguous_reversion", "columns": header}]
+    return reading.explain(reversion="percentages, so 60 is 60%" if whole == 100 else None), []
+
+
 def check_terms(reading: Reading, content: pl.Expr) -> Reading:
-    """Record the values that `with_terms` could not use."""
+    """Record the values that could not be used."""
     rows = reading.rows
 
     def is_lost(typed: pl.Expr, *roles: str) -> pl.Expr:
@@ -79,58 +95,29 @@ def check_terms(reading: Reading, content: pl.Expr) -> Reading:
 
     if "payment" not in rows:
         return reading
-    return reading.flag(
+    reading = reading.flag(
         "amended",
         content,
         unreadable_first_payment=is_lost(_PAYMENT, "first_payment_date", "first_payment_age"),
         unreadable_spouse_birth=is_lost(_SPOUSE, "spouse_birth_date"),
         unknown_spouse_sex=is_lost(pl.col("spouse_code"), "spouse_sex"),
+        unreadable_reversion=is_lost(_RATE, "reversion"),
     )
+    return reading.flag("noted", content, reversion_without_spouse=(_RATE > 0) & _SPOUSE.is_null())
 
 
 def kept_terms(rows: pl.DataFrame) -> dict[str, pl.Expr]:
-    """The columns to keep of a part. Reversions stay as text until the whole file is known."""
+    """The columns to store. A spouse whose sex is not given has the other one."""
     if "payment" not in rows:
         return {}
-    reversion = present("reversion") if "reversion" in rows else pl.lit(None, pl.String)
+    other_sex = pl.col("sex_code").replace({"F": "M", "M": "F"})
+    has_spouse = _SPOUSE.is_not_null() | (_RATE > 0)
     return {
         "first_payment_date": _PAYMENT,
-        "reversion": reversion.cast(pl.Categorical),
+        "reversion": _RATE,
         "spouse_birth_date": _SPOUSE,
-        "spouse_sex": pl.col("spouse_code").cast(pl.Categorical),
+        "spouse_sex": pl.coalesce("spouse_code", pl.when(has_spouse).then(other_sex)),
     }
-
-
-def settle_reversions(reading: Reading, chosen: Mapping[str, str]) -> Reading:
-    """Turn the whole file's reversions into fractions, and give each spouse a sex."""
-    if "reversion" not in reading.rows:
-        return reading
-    header = reading.details["headers"].get("reversion", "")
-    text = reading.rows["reversion"].cast(pl.String)
-    may_be_flag = plain(header) == "reversion" and "reversion" not in chosen
-    whole = _whole(decode(text, _number, pl.Float64), may_be_flag)
-    if whole is None:
-        reading.details["findings"].append({"finding": "ambiguous_reversion", "columns": header})
-    rate, content = pl.col("rate"), joined("id", "reversion")
-    has_spouse = pl.col("spouse_birth_date").is_not_null()
-    other_sex = pl.col("sex").cast(pl.String).replace({"F": "M", "M": "F"})
-    return (
-        reading.with_columns(rate=decode(text, lambda one: _fraction(one, whole), pl.Float64))
-        .flag(
-            "amended",
-            content,
-            unreadable_reversion=pl.col("reversion").is_not_null() & rate.is_null(),
-        )
-        .flag("noted", content, reversion_without_spouse=(rate > 0) & ~has_spouse)
-        .with_columns(
-            reversion=rate,
-            spouse_sex=pl.coalesce(
-                pl.col("spouse_sex").cast(pl.String),
-                pl.when(has_spouse | (rate > 0)).then(other_sex),
-            ),
-        )
-        .explain(reversion="percentages, so 60 is 60%" if whole == 100 else None)
-    )
 
 
 def _whole(numbers: pl.Series, may_be_flag: bool) -> int | None:
