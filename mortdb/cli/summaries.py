@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 from mortdb.errors import listing
+from mortdb.experience.doubts import WARNINGS
 from mortdb.loading.loads import Outcome
 from mortdb.loading.storing import Job
 from mortdb.reporting.wording import Wording
 from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Database
-from mortdb.warehouse.loads import describe, notes, warnings
+from mortdb.warehouse.loads import describe, notes
+from mortdb.workflows.loads import load_warnings
 
 
 def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Iterator[str]:
@@ -40,8 +42,8 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
                 lines += ", ..."
             reason = t(f"faults.{fault['reason']}")
             yield f"  {fault['count']:>9,} {fault['action']:<8}  {reason} (line {lines})"
-    yield from (f"Note: {t.finding(finding)}" for finding in said.get("findings", []))
-    yield from (f"Warning: {warning}" for warning in warnings(db, outcome.load_id))
+    findings = said.get("findings", [])
+    yield from (f"Note: {t.finding(one)}" for one in findings if one["finding"] not in WARNINGS)
     if said.get("continues"):
         yield f"Note: this updates load {said['continues'][-1]}, policy by policy."
     elif job.is_whole and len(others := files.filter(~files["in_use"])):
@@ -52,9 +54,11 @@ def load_summary(db: Database, job: Job, outcome: Outcome, dry_run: bool) -> Ite
     yield from _totals(db, job, t)
     if dry_run:
         yield "Nothing was stored."
-    elif any(fault["reason"] != "missing_exit" for fault in load["faults"]):
+    elif load["faults"]:
         query = f"from audit.faults where load_id = {outcome.load_id}"
         yield f'To see the rows at fault: mortdb sql "{query}"'
+    # Last, where they stay in sight.
+    yield from (f"\nWarning: {text}" for text in load_warnings(db, outcome.load_id))
 
 
 def _totals(db: Database, job: Job, t: Wording) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
+from mortdb.experience.doubts import FEW
 from mortdb.progress import announce
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
@@ -65,6 +66,8 @@ def store(db: Database, job: Job, load_id: int, source: Source, digest: str) -> 
         raise source.error(
             f"{cause} Check the file, and which column holds what. Nothing was loaded.", line
         )
+    if not job.is_whole:  # An extract's files are judged together.
+        warnings += _much_rejected(db, file_id, read)
     insert_row(
         db,
         "meta.files",
@@ -76,6 +79,20 @@ def store(db: Database, job: Job, load_id: int, source: Source, digest: str) -> 
         how=reading.explain(unused=str(unused)).how,
         details=reading.details | {"warnings": warnings},
     )
+
+
+def _much_rejected(db: Database, file_id: int, read: int) -> list[str]:
+    lost = db.sql(
+        "select count(distinct line) from raw.faults "
+        "where file_id = ? and action = 'rejected' and reason <> 'duplicate_row'",
+        [file_id],
+    ).item()
+    if not lost or lost < FEW * read:
+        return []
+    return [
+        f"{lost:,} of its {read:,} rows are rejected, in whole or in part, so its figures are "
+        "incomplete. Correct them, and load it again."
+    ]
 
 
 def _ahead(blocks: Iterator[Reading]) -> Iterator[Reading]:

@@ -24,6 +24,8 @@ class Finding(Figures):
     columns: NotRequired[str]
     values: NotRequired[str]
     days: NotRequired[int]
+    deaths_share: NotRequired[float]
+    amount_share: NotRequired[float]
     stated: NotRequired[float]
 
 
@@ -63,6 +65,7 @@ class Extract(Figures):
     last_day: str
     findings: list[Finding]
     aggregated: NotRequired[bool]
+    no_exit: NotRequired[int]
 
 
 class DataReport(LoadReport, Extract):

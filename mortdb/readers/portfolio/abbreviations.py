@@ -6,7 +6,10 @@ from functools import lru_cache
 from mortdb.readers.core.columns import plain
 
 _OF = "(de|du|dela|del|d|of)?"
-_PERSON = "assuree?|assu?r?|adherent|adh|rentier|tete1?|client|cli|personne|pers|individu|insured|member|life|annuitant"
+_PERSON = (
+    "assuree?|assu?r?|adherent|adh|rentier|tete1?|client|cli|personne|pers|individu|"
+    "insured|member|life|annuitant"
+)
 _COVER = "contrat|ctrt?|cntr?|cont|police|pol|adhesion|policy|contract"
 _WHOSE = f"({_OF}({_PERSON}))?"
 _WHAT = f"({_OF}({_COVER}|garantie|gar|couverture|cover|risque|observation|obs|effet))?"
@@ -24,7 +27,8 @@ _FORMS = {
     "sex": f"{_CODE}(sexe?|genre|gender){_WHOSE}(code|cd)?|geschlecht|sesso|sexo|geslacht",
     "civility": f"{_CODE}(civilite|civ|titre|title|salutation){_WHOSE}",
     "birth_date": _date("naissance|naiss?|nai|birth", _WHOSE)
-    + f"|{_WHOSE}dob|moisannee{_OF}naissance|mois{_OF}naissance|birthmonth|monthofbirth|geburtsdatum",
+    + f"|{_WHOSE}dob|moisannee{_OF}naissance|mois{_OF}naissance"
+    + "|birthmonth|monthofbirth|geburtsdatum",
     "entry_date": _date(
         "effet|eff|entree|ent|debut|deb|souscription|sousc?|adhesion|adh|affiliation|entry|start|"
         "issue|inception|commencement|effective",

@@ -110,6 +110,7 @@ def _refuse_ages(source: Source, reading: Reading, role: str) -> None:
         .to_series()
         .drop_nulls()
     )
+    texts = texts.filter(~texts.str.contains(r"^(0\d|1[0-2])\.(19|20)\d\d$"))  # A month.
     values = texts.str.replace(",", ".").cast(pl.Float64, strict=False)
     # A column of dates may well be mostly 0, for "none".
     ages, dated = (

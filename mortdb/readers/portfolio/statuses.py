@@ -19,8 +19,8 @@ _DEATHS = _OFTEN_MISTYPED | words(
 )
 # These say that the cover has ended, and not why.
 _ENDED = words(
-    """other others autre autres terminated exit left sortie sorti fin fin_de_contrat radie radiation
-    na null none"""
+    """other others autre autres terminated exit left sortie sorti fin fin_de_contrat radie
+    radiation na null none"""
 ) | {"-"}
 _SURVIVALS = words(
     """alive living active in_force open current censored censure censuree lapse lapsed surrender

@@ -24,7 +24,8 @@ _SIZE = {
     "amount": pl.col("value").filter(_HAS_AMOUNT).sum(),
 }
 _ROW_COUNT = re.compile(
-    r"(?i)(?:nombre|nb|count|number).{0,25}?(?:lignes|enregistrements|rows|records)\D{0,9}(\d[\d ]*)"
+    r"(?i)(?:nombre|nb|count|number).{0,25}?"
+    r"(?:lignes|enregistrements|rows|records)\D{0,9}(\d[\d ]*)"
     r"|(\d[\d ]*) (?:lignes|enregistrements|rows|records)"
 )
 
@@ -80,16 +81,18 @@ class Tally:
         self.calendar.check_epoch(self.source, how, end)
         if kept["survivors"] >= _FEWEST_SURVIVORS and 2 * kept["instant"] > kept["survivors"]:
             raise self.source.error(
-                "Most survivors exit on the day they enter, so they would have no exposure. Name the "
-                "column of their real exit, with --column exit_date=, exit_age= or duration=HEADER."
+                "Most survivors exit on the day they enter, so they would have no exposure. Name "
+                "the column of their real exit, with --column exit_date=, exit_age= or "
+                "duration=HEADER."
             )
-        # With no end to censor at, a lone impossible date is a slip; one that rows share is a marker.
+        # With no end to censor at, a lone impossible date is a slip, and a shared one a marker.
         in_force = kept["in_force"] + sum(count for count in self.far_exits.values() if count > 1)
         if in_force and not end:
             raise self.source.error(
                 f"{in_force:,} row(s) have no exit date, or one in the future, and the file "
                 "does not say until when they were observed. Give the last day observed, with "
-                f"--end YYYY-MM-DD. The file's last entry or death is on {self.calendar.last_event()}.",
+                f"--end YYYY-MM-DD. The file's last entry or death is on "
+                f"{self.calendar.last_event()}.",
                 self.first_in_force,
             )
 

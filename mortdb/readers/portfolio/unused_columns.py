@@ -13,13 +13,19 @@ from mortdb.readers.portfolio.abbreviations import meaning
 from mortdb.readers.portfolio.markers import is_marker
 from mortdb.readers.portfolio.statuses import names_death
 
-_DEATH = r"dece[sd]|dec$|dcd?$|death|dead|died|^dod|mort|sinistre|claim|todes|sterbe|decess|fallec|defunc|overl"
+_DEATH = (
+    r"dece[sd]|dec$|dcd?$|death|dead|died|^dod|mort(?!g)|sinistre|claim|"
+    r"todes|sterbe|decess|fallec|defunc|overlij"
+)
 _EXIT = (
-    r"sort|fin($|[^a])|resil|radia|clot|rachat|annul|extinc|cessa|depart|transfert|exit|end(date|dt|$)|"
-    r"terminat|laps|cancel|surrend|withdr|leav|abgang|storno|uscita|baja"
+    r"sort|fin($|[^a])|resil|radia|clot|rachat|annul|extinc|cessa|depart|transfert|"
+    r"exit|end(date|dt|$)|terminat|laps|cancel|surrend|withdr|leav|abgang|storno|uscita|baja"
 )
 _AMOUNT = r"montant|^mn?t|capita|rente|arrerage|pension|amount|amt|sum|benefit|annuit|betrag|import"
-_ID = r"^(id|num|no|nr|ref|cle|key)|(id|no|nr|num|number|ref|key)$|matric|ident|contrat|police|policy|nir|ssn"
+_ID = (
+    r"^(id|num|no(?!m|te)|nr|ref|cle|key)|(id|no|nr|num|number|ref|key)$|"
+    r"matric|ident|contrat|police|policy|^nir|ssn"
+)
 _NOT_AN_AMOUNT = r"prime|premium|cotis|frais|fee|taux|^tx|rate|type|code|^cd|reserve|provision"
 # Dates that say nothing of when the life's cover ended.
 _OTHER_DATE = (
