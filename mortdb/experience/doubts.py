@@ -17,7 +17,7 @@ FEW, _GRAVE = 0.02, 0.1
 
 
 def load_checks(findings: Sequence[Finding], deaths: float, last_year: int) -> list[Check]:
-    """One for each kind of doubt. `deaths` and `last_year` are the study's."""
+    """One for each kind of doubt, failures first. `deaths` and `last_year` are the study's."""
     checks: dict[str, Check] = {}
     for finding in findings:
         name, share = finding["finding"], _share_at_stake(finding, deaths)
@@ -34,7 +34,9 @@ def load_checks(findings: Sequence[Finding], deaths: float, last_year: int) -> l
             check["share"] = share
         if name not in checks or is_grave:
             checks[name] = check
-    return list(checks.values()) or [verdict("sound_load", None, "pass")]
+    return sorted(checks.values(), key=lambda check: check["outcome"] != "fail") or [
+        verdict("sound_load", None, "pass")
+    ]
 
 
 def _share_at_stake(finding: Finding, deaths: float) -> float | None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import polars as pl
 
 from mortdb.readers.core.days import month_number
-from mortdb.readers.core.values import ungrouped
+from mortdb.readers.core.values import decode, ungrouped
 
 _TEXT = pl.first()
 _ZONE = r"(Z|[A-Z]{3,4}|[-+]\d\d(:?\d\d)?|\[?[A-Za-z]+/[A-Za-z_]+\]?)"
@@ -30,6 +30,7 @@ _MONTHS = [
         r"(?P<y>1[89]\d\d|20\d\d)(?P<m>\d\d)(?:00)?(?:\.0)?",
     )
 ]
+_HAS_DAY = r"^(0?[1-9]|[1-3]\d)\D\d\d?\D\d{4}$|^\d{4}\D\d\d\D(0[1-9]|[1-3]\d)$|^\d{5}$"
 _YEAR_LAST_DIGITS = r"^([0-3]?\d)([0-3]\d)((?:1[89]|2[01]|[29]9)\d\d)(\.0)?$"
 _YEAR_FIRST_DIGITS = r"^(1[89]|2[01]|[29]9)\d\d(0\d|1[0-2])[0-3]\d(\.0)?$"
 
@@ -60,8 +61,13 @@ def with_marks(texts: pl.Series) -> pl.Series:
     return texts.str.replace(_YEAR_LAST_DIGITS, "$1/$2/$3")
 
 
-def mid_month(text: str) -> str | None:
-    """A month without a day, such as 03/1940, as its 15th."""
+def mid_months(texts: pl.Series) -> pl.Series:
+    """Each month without a day, such as 03/1940, as its 15th. Other texts are NULL."""
+    others = pl.when(~_TEXT.str.contains(_HAS_DAY)).then(_TEXT)
+    return decode(texts.to_frame().select(others).to_series(), _mid_month, pl.String)
+
+
+def _mid_month(text: str) -> str | None:
     for match in filter(None, (form.fullmatch(text) for form in _MONTHS)):
         with suppress(ValueError):
             month = int(match["m"]) if match["m"].isdigit() else month_number(match["m"])

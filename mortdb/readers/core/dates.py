@@ -10,7 +10,7 @@ from mortdb.readers.core.date_texts import (
     bare,
     has_year_last_digits,
     is_no_date,
-    mid_month,
+    mid_months,
     with_marks,
 )
 from mortdb.readers.core.days import (
@@ -59,9 +59,7 @@ def dates(
     Two-digit years, which need `date_format`, are put in the hundred years up to this one.
     """
     known = {name: _distinct(rows[name], name in optional) for name in columns}
-    months = {
-        name: decode(known[name]["bare"], mid_month, pl.String) for name in monthly if name in known
-    }
+    months = {name: mid_months(known[name]["bare"]) for name in monthly if name in known}
     for name, days in months.items():
         known[name] = known[name].with_columns(bare=pl.coalesce(days, "bare"))
     form = _form(source)
@@ -96,7 +94,7 @@ def lenient_dates(source: Source, text: pl.Series, day_first: bool | None) -> pl
     `day_first` is what the file's other dates show, if they do.
     """
     known, form = _distinct(text, is_optional=True), _form(source)
-    texts = decode(known["bare"], lambda one: mid_month(one) or one, pl.String)
+    texts = mid_months(known["bare"]).fill_null(known["bare"])
     if not source.date_format and has_year_last_digits(texts):
         texts = with_marks(texts)
     shown = {True: ["31/12/2000"], False: ["12/31/2000"], None: []}[day_first]
