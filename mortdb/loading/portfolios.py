@@ -2,19 +2,26 @@
 
 import json
 from dataclasses import asdict, replace
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 
 from mortdb.errors import MortdbError
 from mortdb.experience.completeness import missing_deaths, years_short_of_deaths
 from mortdb.experience.contents.data import Finding
 from mortdb.loading.amounts import amounts_set_aside
+from mortdb.loading.extracts import Extract, clip_newcomers, continue_extract
+from mortdb.loading.snapshots import settle_snapshots
 from mortdb.loading.storing import Job
 from mortdb.progress import announce
 from mortdb.readers.portfolio.policies import Settings, read_portfolio
 from mortdb.warehouse.database import Database, insert, run
 
 _OUTSIDE = ("exits_after_end", "deaths_after_end", "deaths_before_start")
+_NO_DEATHS = (
+    "No death is recorded, so every rate of mortality is 0. If a column gives the deaths, name it "
+    "with --column status=HEADER or --column death_date=HEADER. If another file does, load it with "
+    "these."
+)
 
 
 def portfolio_job(population: str, settings: Settings, add: bool) -> Job:
@@ -25,67 +32,19 @@ def portfolio_job(population: str, settings: Settings, add: bool) -> Job:
     )
 
 
-def _continue(
-    db: Database, load_id: int, population: str, settings: Settings
-) -> tuple[Settings, list[int], list[Finding]]:
-    """Merge the population's last extract into this load: its window, its loads, and findings."""
-    earlier = db.sql(
-        "select load_id, details from staging.loads where kind = 'portfolio' and name = ? and "
-        "load_id < ? order by 1",
-        [population, load_id],
-    )
-    if earlier.is_empty():
-        raise MortdbError(f"There is no extract of {population!r} to add to. Leave out --add.")
-    base, details = earlier["load_id"][-1], json.loads(earlier["details"][-1])
-    if details.get("aggregated"):
-        raise MortdbError(
-            f"Only the cells of {population!r} are stored, so no policy can be updated. Leave out "
-            "--add."
-        )
-    ids = {"load_id": load_id, "earlier": base}
-    clashes = db.sql(
-        "select sex from raw.policies where load_id in ($load_id, $earlier) group by sex "
-        "having count(distinct load_id) = 2 and count(id) < count(*)",
-        ids,
-    )
-    if clashes.height:
-        raise MortdbError(
-            "Some rows have no id, so one life could be counted twice. Name an id column, or "
-            "leave out --add."
-        )
-    old_end = date.fromisoformat(details["last_day"])
-    new_end = (
-        settings.end
-        or db.sql("select max(exit_date) from raw.policies where load_id = ?", [load_id]).item()
-    )
-    if settings.end and new_end < old_end:
-        raise MortdbError(
-            f"This extract ends on {new_end}, before the one loaded ({old_end}). Add extracts in "
-            "order of time."
-        )
-    if settings.start:
-        updated = {"updated": run(db, "loading/updated_rows", **ids)}
-        run(db, "loading/clip_newcomers", updated, load_id=load_id, first_day=settings.start)
-    is_cut = new_end > old_end
-    # After the clipping, since an earlier extract may have been clipped to the same day.
-    updated = {"updated": run(db, "loading/updated_rows", **ids)}
-    run(db, "loading/continue_extract", updated, **ids, earlier_end=old_end, is_cut=is_cut)
-    dropped = db.sql(
-        "select count(*) from raw.policies join meta.files as files using (file_id) "
-        "where policies.load_id = $load_id and files.load_id <> $load_id and exit_date = $day",
-        {"load_id": load_id, "day": old_end + timedelta(1)},
-    ).item()
-    findings: list[Finding] = []
-    if is_cut and dropped:
-        findings.append(
-            {"finding": "absent_from_later", "count": dropped, "date": old_end.isoformat()}
-        )
-    start = details["start"] and date.fromisoformat(details["start"])
-    return (
-        replace(settings, start=start, end=max(old_end, new_end)),
-        [*details["continues"], base],
-        findings,
-    )
+def _one_extract(db: Database, load_id: int, population: str | None, settings: Settings) -> Extract:
+    """Make one extract of the load's snapshots and, with --add, of the `population`'s last."""
+    extract = settle_snapshots(db, load_id, settings)
+    if population:
+        extract = continue_extract(db, load_id, population, extract)
+    elif not extract.is_snapshots:
+        return extract
+    warnings = [*extract.warnings, *clip_newcomers(db, load_id)]
+    window = {"first_day": extract.settings.start, "last_day": extract.settings.end}
+    count, first, last = run(db, "loading/vanished", load_id=load_id, **window).row(0)
+    vanished = Finding(finding="vanished", count=count, first_year=first, last_year=last)
+    findings = [*extract.findings, vanished] if count else extract.findings
+    return replace(extract, findings=findings, warnings=warnings)
 
 
 def _two_heads(db: Database, load_id: int) -> list[Finding]:
@@ -93,12 +52,26 @@ def _two_heads(db: Database, load_id: int) -> list[Finding]:
     return [{"finding": "two_heads", "count": count}] if count else []
 
 
+def _file_findings(db: Database, loads: list[int]) -> list[Finding]:
+    files = db.sql(
+        "select name, details, (how ->> 'snapshot') is not null from meta.files "
+        "where load_id in ? order by file_id",
+        [loads],
+    )
+    return [
+        finding | {"file": name}
+        for name, details, is_snapshot in files.rows()
+        for finding in json.loads(details)["findings"]
+        # Snapshots that are stacked in one file repeat their ids by design.
+        if not (is_snapshot and finding["finding"] == "repeated_ids")
+    ]
+
+
 def _finish(
     db: Database, load_id: int, population: str | None, settings: Settings
 ) -> dict[str, object]:
-    settings, continues, merged = (
-        _continue(db, load_id, population, settings) if population else (settings, [], [])
-    )
+    extract = _one_extract(db, load_id, population, settings)
+    settings, continues = extract.settings, extract.continues
     window = {"first_day": settings.start, "last_day": settings.end}
     announce("Settling repeated ids")
     run(db, "loading/repeated_spells", load_id=load_id)
@@ -124,21 +97,20 @@ def _finish(
         )
     if years_short_of_deaths(cells):  # Selection may explain it, which takes longer to count.
         cells = run(db, "loading/spell_durations", load_id=load_id, last_day=last_known)
-    files = db.sql(
-        "select name, details from meta.files where load_id in ? order by file_id",
-        [[*continues, load_id]],
-    )
     # Without --end every spell has ended by the last exit, so those in force are taken on its eve.
     in_force_on = settings.end or last_day - timedelta(1)
     findings = [
         *missing_deaths(cells, bool(profile["deaths"])),
-        *merged,
+        *extract.findings,
         *amounts_set_aside(db, load_id, continues, in_force_on),
         *_two_heads(db, load_id),
-        *(f | {"file": name} for name, text in files.rows() for f in json.loads(text)["findings"]),
+        *_file_findings(db, [*continues, load_id]),
         *({"finding": name, "count": profile[name]} for name in _OUTSIDE if profile[name]),
     ]
     first_day = settings.start or profile["first_entry"]
+    warnings = extract.warnings
+    if not profile["deaths"] and (extract.is_snapshots or not profile["last_exit"]):
+        warnings = [*warnings, _NO_DEATHS]
     return {
         "start": settings.start,
         "end": settings.end,
@@ -146,4 +118,4 @@ def _finish(
         "first_day": first_day,
         "last_day": last_day,
         "findings": findings,
-    }
+    } | ({"warnings": warnings} if warnings else {})

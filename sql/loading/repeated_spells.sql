@@ -45,7 +45,7 @@ repeated as (
     from heads
     window
         life as (partition by id, head),
-        same_entry as (partition by id, head, contract_id, entry_date)
+        same_entry as (partition by id, head, contract_id, coalesce(issue_date, entry_date))
 ),
 
 ended as (
