@@ -21,7 +21,7 @@ book as (
     select
         coalesce(avg(cast(is_updated as integer)) >= 0.5, false) or (
             exists (from _updated)
-            and not exists (from later where coalesce(exit_date > $last_day, true))
+            and not exists (from later where not is_death and coalesce(exit_date > $last_day, true))
         ) as is_followed
     from earlier
     where coalesce(exit_date > $last_day, true)
