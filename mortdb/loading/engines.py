@@ -1,7 +1,7 @@
 """Running DuckDB's SQL over Parquet files or a catalogue table: here, or on a Spark cluster."""
 
 import glob
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,8 +80,10 @@ def engine(db: Database, places: Sequence[str], spark: Spark, catalogue: bool) -
 
     try:
         with _session(spark) as session:
-            paths = dict.fromkeys(places)
-            rows = session.table(places[0]) if catalogue else session.read.parquet(*paths)
+            if catalogue:
+                rows = session.table(places[0])
+            else:
+                rows = session.read.parquet(*_spark_places(session, places))
             rows.createTempView(view := f"mortdb_{uuid4().hex}")
             try:
                 yield _Spark(session, view)
@@ -101,11 +103,8 @@ def _parquet_files(place: Path) -> list[Path]:
         if (source := Source(place)).form() != "parquet":
             raise source.error("This is not Parquet. Use 'mortdb load portfolio' for it.")
         return [place]
-    if (place / "_delta_log").exists():
-        raise MortdbError(
-            f"{place} is a Delta table, which keeps the files of its old versions. Write its rows "
-            "as plain Parquet, or name it with --catalogue and --spark."
-        )
+    for log in place.rglob("_delta_log"):
+        raise _delta_table(log.parent)
     files = [
         file
         for file in sorted(place.rglob("*.parquet"))
@@ -114,6 +113,52 @@ def _parquet_files(place: Path) -> list[Path]:
     if not files:
         raise MortdbError(f"The folder {place} has no .parquet file. Name the files themselves.")
     return files
+
+
+def _delta_table(place: Path | str) -> MortdbError:
+    return MortdbError(
+        f"{place} is a Delta table, which keeps the files of its old versions. Write its rows "
+        "as plain Parquet, or name it with --catalogue and --spark."
+    )
+
+
+def _spark_places(session: "SparkSession", places: Sequence[str]) -> list[str]:
+    """Only Spark can list the files of a bucket or of a cluster's disks, so it is asked."""
+    for place in places:
+        if _has_delta_log(session, place):
+            raise _delta_table(place)
+    if len(places) == 1:
+        return list(places)
+    return without_repeats({place: session.read.parquet(place).inputFiles() for place in places})
+
+
+def _has_delta_log(session: "SparkSession", place: str) -> bool:
+    from pyspark.errors import AnalysisException
+
+    log = f"{place.rstrip('/')}/_delta_log"
+    try:
+        # Named twice, because Spark prints a stack trace when a lone path is missing.
+        session.read.format("binaryFile").load([log, log]).inputFiles()
+    except AnalysisException:
+        return False
+    return True
+
+
+def without_repeats(files: Mapping[str, Collection[str]]) -> list[str]:
+    """Of places and their files, the places to read so that each file is read once."""
+    kept: list[str] = []
+    seen: set[str] = set()
+    for place in sorted(files, key=lambda place: len(files[place]), reverse=True):
+        if seen.issuperset(files[place]):
+            continue
+        if shared := seen.intersection(files[place]):
+            raise MortdbError(
+                f"{place} and another of the paths both hold {min(shared)}, which would count "
+                "twice. Name each file once. Nothing was loaded."
+            )
+        kept.append(place)
+        seen.update(files[place])
+    return kept
 
 
 @contextmanager
@@ -126,8 +171,10 @@ def _session(spark: "SparkSession | str") -> Iterator["SparkSession"]:
         if spark != "default":
             builder = builder.remote(spark) if spark.startswith("sc://") else builder.master(spark)
         session = builder.getOrCreate()
-    else:
+    elif hasattr(spark, "conf"):  # A classic session, or one of Spark Connect.
         session = spark
+    else:
+        raise MortdbError(f"spark cannot be {spark!r}. Give a session, an address or 'default'.")
     # Spark would expand ${...} inside a user's text.
     before = session.conf.get(setting := "spark.sql.variable.substitute") or "true"
     session.conf.set(setting, "false")

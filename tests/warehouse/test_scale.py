@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 import mortdb
 from mortdb import MortdbError
+from mortdb.loading.engines import without_repeats
 
 from risks import AMOUNTS
 from support import HEADER, absent, count_days, study_file, write
@@ -85,12 +86,22 @@ def test_each_file_of_spells_counts_once(db, tmp_path):
     (folder / "_delta_log").mkdir()
     for place, words in [
         (folder, "Delta table"),
+        (tmp_path, "Delta table"),
         (folder / "_delta_log", "has no .parquet file"),
         (write(tmp_path / "p.csv", HEADER), "p.csv: This is not Parquet"),
         (tmp_path / "absent.parquet", "absent.parquet: .*Check"),
     ]:
         with pytest.raises(MortdbError, match=words):
             db.load("spells", place, population="q", **WINDOW)
+
+
+def test_places_on_spark_give_each_file_once():
+    assert without_repeats({"d/a": ["a"], "d": ["a", "b"], "d/": ["a", "b"], "e": ["c"]}) == [
+        "d",
+        "e",
+    ]
+    with pytest.raises(MortdbError, match="both hold b"):
+        without_repeats({"[ab]": ["a", "b"], "[bc]": ["b", "c"]})
 
 
 def test_spells_counted_in_place_give_the_portfolios_cells(db, tmp_path):
@@ -230,6 +241,19 @@ def test_sql_spills_under_a_memory_limit(tmp_path, monkeypatch):
         mortdb.connect(tmp_path / "w.duckdb")
 
 
+def check_places_on_spark(db, session, tmp_path):
+    folder = tmp_path / "extract"
+    for name, size in (("a", 30), ("b", 7)):
+        awkward(size).write_parquet(folder / f"{name}.parquet", mkdir=True)
+    places = [folder / "a.parquet", folder, f"{folder.as_uri()}/"]
+    load = db.load("spells", *places, population="once", spark=session, **WINDOW)
+    assert load["rows_read"].item() == 37
+    (folder / "_delta_log").mkdir()
+    write(folder / "_delta_log" / "00000000000000000000.json", "{}")
+    with pytest.raises(MortdbError, match="is a Delta table"):
+        db.load("spells", folder, population="delta", spark=session, **WINDOW)
+
+
 @pytest.mark.spark
 def test_spark_workers_give_duckdbs_cells(db, tmp_path, monkeypatch):
     try:
@@ -260,5 +284,6 @@ def test_spark_workers_give_duckdbs_cells(db, tmp_path, monkeypatch):
         )  # With the driver.
         with pytest.raises(MortdbError, match="Spark could not read absent"):
             db.load("spells", "absent", population="p", spark=session, catalogue=True)
+        check_places_on_spark(db, session, tmp_path)
     finally:
         session.stop()
