@@ -77,6 +77,10 @@ def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
     lines = (tmp_path / "deces.txt").read_text(encoding="utf-8").splitlines()
     write(tmp_path / "deces.txt", *(line for line in lines if line[154:160] < "202207"))
     pl.read_csv(tmp_path / "residents.csv").filter(area="2A").write_csv(tmp_path / "residents.csv")
+    stations = pl.read_parquet(tmp_path / "stations.parquet")
+    stations.filter(pl.col("AAAAMMJJ").dt.year() > 2017).write_parquet(
+        tmp_path / "stations.parquet"
+    )
     for command in national.LOADS:
         cli(*command.split())
     # One département's residents do not carry the whole country's exposure.
@@ -85,6 +89,10 @@ def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
     last = "select max(year) from results.temperature_attribution where model = 'surface'"
     assert "records of 2022 are not within 5%" in cli(*fit).out
     assert query(last) == [(2021,)]
+    report = json.loads((tmp_path / "report" / "temperature.json").read_text("utf-8"))
+    used = [row["year"] for row in report["reconciliation"] if row["is_used"]]
+    assert used == [2018, 2019, 2020, 2021]
+    assert any("no death of 2017 has both a temperature" in text for text in report["skipped"])
     assert "records of 2022 are not within 5%" in cli(*fit, "--years", "2018-2022").err
     assert query(last) == [(2022,)]
     assert "Missing months" in (tmp_path / "report" / "temperature.html").read_text("utf-8")
@@ -111,6 +119,25 @@ def test_monitoring_shows_the_weather_and_a_climate_stress(demo, cli, query, tmp
     days.write_csv(tmp_path / "more.csv")
     cli("load", "temperatures", "more.csv", "--area", "simulated_city")
     assert "is verified" in cli("verify", "out/monitoring-2020.html").out
+
+
+def test_years_that_the_records_or_the_nation_lack_are_named(cli, tmp_path):
+    records = (f"{f'NAME{year}*A/':80}119350605{'':65}{year}0301751141" for year in (2018, 2019))
+    cli("load", "deceased", write(tmp_path / "d.txt", *records), "--population", "p")
+    counts = write(tmp_path / "c.csv", "sex,age,year,deaths,exposure", "M,83,2019,9,100")
+    people = write(tmp_path / "r.csv", "sex,age,year,value", "M,83,2019,100")
+    cli("load", "counts", counts, "--population", "n")
+    cli("load", "population", people, "--population", "n")
+    cli("load", "temperatures", write(tmp_path / "t.csv", "date,area,tmean", "2019-03-01,75,3"))
+    for options, words in [
+        (["--years", "1990-1995"], "none of the years 1990 to 1995. They run from 2018 to 2019"),
+        (["--years", "2018-2018"], "'n' has no deaths by sex in any year asked"),
+        ([], "In no year do the records come within 5%"),
+    ]:
+        assert (
+            words
+            in cli("temperature", "--population", "p", "--national", "n", *options, code=1).err
+        )
 
 
 def test_what_is_missing_is_named(cli, tmp_path):

@@ -66,6 +66,7 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
         run.tables["temperature_windows"] = search.with_columns(model=pl.lit("additive"))
         window, note = best_window(search.filter(part="all")), doubts(search)
     chosen = cells(window)
+    _note_years_fitted(run, set(chosen["year"]))
     announce("Fitting the surface")
     surface = temperature_surface(chosen, **fitting)
     run.add("temperature", surface, "summary", "curve", "attribution", "life")
@@ -116,6 +117,8 @@ def _complete_years(db: Database, run: Run, asked: Request) -> list[int]:
         [asked.population, asked.national],
     )
     ratios = ratios.filter(pl.col("year").is_between(*asked.years)) if asked.years else ratios
+    if ratios.is_empty():
+        raise _no_common_year(db, asked)
     is_complete = ((pl.col("ratio") - 1).abs() < _COMPLETE).fill_null(False)
     ratios = ratios.with_columns(is_used=is_complete | (asked.years is not None))
     run.details["reconciliation"] = ratios.to_dicts()
@@ -132,6 +135,39 @@ def _complete_years(db: Database, run: Run, asked: Request) -> list[int]:
             "reconcile_deceased, and choose years with --years."
         )
     return kept["year"].to_list()
+
+
+def _no_common_year(db: Database, asked: Request) -> MortdbError:
+    recorded = db.sql(
+        "select distinct year from mart.deceased_counts "
+        "where population = ? and territory = 'metropolitan' order by year",
+        [asked.population],
+    )["year"].to_list()
+    if not recorded:
+        return MortdbError(
+            f"The records of {asked.population!r} have no death in metropolitan France. Load "
+            "others with 'mortdb load deceased'."
+        )
+    span = f"from {recorded[0]} to {recorded[-1]}"
+    if asked.years and not any(asked.years[0] <= year <= asked.years[1] for year in recorded):
+        return MortdbError(
+            f"The records of {asked.population!r} have none of the years {asked.years[0]} to "
+            f"{asked.years[1]}. They run {span}. Change --years, or load those years' records."
+        )
+    return MortdbError(
+        f"{asked.national!r} has no deaths by sex in any year asked of the records, which run "
+        f"{span}. Load its deaths of those years, or choose another --national."
+    )
+
+
+def _note_years_fitted(run: Run, fitted: set[int]) -> None:
+    """A year whose records were accepted still drops out if it has no temperatures or exposure."""
+    rows = run.details["reconciliation"]
+    if dropped := [row["year"] for row in rows if row["is_used"] and row["year"] not in fitted]:
+        run.details["skipped"].append(
+            f"some years: no death of {listing(dropped)} has both a temperature and an exposure."
+        )
+    run.details["reconciliation"] = [row | {"is_used": row["year"] in fitted} for row in rows]
 
 
 def _searched(cells: pl.DataFrame, fitting: _Fitting) -> pl.DataFrame:
