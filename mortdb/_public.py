@@ -1,7 +1,10 @@
 """Where each public function lives, so that it can be imported on first use."""
 
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+
+from mortdb.arguments import checked
 
 HOMES = {
     "abate": "tables.abatement",
@@ -46,5 +49,8 @@ HOMES = {
 }
 
 
+@cache
 def public(name: str) -> Callable[..., object]:
-    return getattr(import_module(f"mortdb.{HOMES[name]}"), name)
+    function = checked(getattr(import_module(f"mortdb.{HOMES[name]}"), name))
+    function.__module__ = "mortdb"  # Where pickle finds it again, for another process.
+    return function

@@ -1,11 +1,15 @@
 """The warehouse as Python users meet it."""
 
 import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
+from mortdb.arguments import checked
+from mortdb.errors import MortdbError
 from mortdb.export.copies import export
 from mortdb.frames import as_list
 from mortdb.loading.jobs import load_inputs, unload
@@ -23,6 +27,16 @@ from mortdb.workflows.verification import verify
 class Warehouse(Database):
     """An open warehouse. Get one from `mortdb.connect`."""
 
+    def close(self) -> None:
+        """Close the warehouse. A transaction that is still open is undone, with a warning."""
+        try:
+            with suppress(MortdbError):  # There is none, as a rule.
+                self.sql("rollback")
+                warnings.warn("A transaction had no commit, so it was undone.", stacklevel=2)
+        finally:
+            super().close()
+
+    @checked
     def load(self, kind: str, /, *inputs: object, **options: object) -> pl.DataFrame:
         """Load files, or polars, pandas or Arrow frames, as `mortdb load KIND` does.
 
@@ -31,10 +45,12 @@ class Warehouse(Database):
         """
         return load_inputs(self, kind, inputs, options)
 
+    @checked
     def unload(self, load_id: int) -> None:
         """Take back a load, as `mortdb unload` does."""
         unload(self, load_id)
 
+    @checked
     def export(
         self,
         folder: str | os.PathLike[str] | None = None,
@@ -44,7 +60,7 @@ class Warehouse(Database):
         postgres: str | None = None,
         schema: str = "mortdb",
         relations: Sequence[str] = (),
-        min_lives: int = 0,
+        min_lives: float = 0,
     ) -> pl.DataFrame:
         """Export as `mortdb export` does. The answer has each table's number of rows."""
         place = None if folder is None else Path(folder)
@@ -52,6 +68,7 @@ class Warehouse(Database):
             self, place, as_list(formats), language, postgres, schema, as_list(relations), min_lives
         ).tables
 
+    @checked
     def certify(
         self, study: StudyInput, out: Location | None = None, *, pdf: bool = False
     ) -> Certification:
@@ -63,6 +80,7 @@ class Warehouse(Database):
         settings = read_study(study)
         return run_certification(self, settings, output_for(study, settings, out, pdf))
 
+    @checked
     def monitor(
         self, study: StudyInput, year: int, out: Location | None = None, *, pdf: bool = False
     ) -> Monitoring:
@@ -73,6 +91,7 @@ class Warehouse(Database):
         settings = read_study(study)
         return run_monitoring(self, settings, year, output_for(study, settings, out, pdf))
 
+    @checked
     def verify(self, report: Location) -> Verification:
         """Check a report's .html or .json file, as `mortdb verify` does. Nothing is written."""
         return verify(self, as_path(report, "A report is the path of its .html or .json file"))

@@ -3,6 +3,11 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
+BACKSLASHES = (
+    'Within "double quotes" a backslash starts a special character. Write a Windows path with '
+    "forward slashes, or in single quotes: 'C:\\reports\\logo.png'."
+)
+
 
 class MortdbError(Exception):
     """Something the user can put right. The message gives the place, the cause and the remedy."""

@@ -5,40 +5,47 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from mortdb.errors import MortdbError
+from mortdb.interrupts import start_saving, watching_ctrl_c
+from mortdb.scratch import scratch_in
 
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` once the block has succeeded."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(prefix=".mortdb-", dir=folder, ignore_cleanup_errors=True)
-    except OSError as error:
-        raise MortdbError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Choose another folder."
-        ) from error
-    with scratch:
-        yield Path(scratch.name)
-        moves = [(file, folder / file.name) for file in sorted(Path(scratch.name).iterdir())]
+    with watching_ctrl_c():
         try:
-            # Windows cannot replace a file that is open elsewhere: find that out before any moves.
-            for _, target in moves:
-                if target.exists():
-                    target.open("r+b").close()
-            with ExitStack() as undo:
-                for file, target in moves:
-                    old = _kept(target, file.with_name(f"{file.name}.old"))
-                    file.replace(target)
-                    undo.callback(_restore, old, target)
-                undo.pop_all()
+            folder.mkdir(parents=True, exist_ok=True)
+            with scratch_in(folder) as scratch:
+                yield scratch
+                start_saving()
+                _move_all(scratch, folder)
         except OSError as error:
             raise MortdbError(
-                f"Cannot replace {target}: {error.strerror}. "
-                "Close the program that has it open, or choose another folder."
+                f"Cannot write in the folder {folder}: {error.strerror or error}. Make room on "
+                "its disk, or choose another folder. Its files are as they were."
             ) from error
+
+
+def _move_all(scratch: Path, folder: Path) -> None:
+    moves = [(file, folder / file.name) for file in sorted(scratch.iterdir())]
+    try:
+        # Windows cannot replace a file that is open elsewhere: find that out before any moves.
+        for _, target in moves:
+            if target.exists():
+                target.open("r+b").close()
+        with ExitStack() as undo:
+            for file, target in moves:
+                old = _kept(target, file.with_name(f"{file.name}.old"))
+                file.replace(target)
+                undo.callback(_restore, old, target)
+            undo.pop_all()
+    except OSError as error:
+        raise MortdbError(
+            f"Cannot replace {target}: {error.strerror}. "
+            "Close the program that has it open, or choose another folder."
+        ) from error
 
 
 @contextmanager

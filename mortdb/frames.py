@@ -167,7 +167,14 @@ def _in_order(rows: pl.DataFrame, whole: Sequence[str]) -> pl.DataFrame:
 
 def collected(frame: Frame) -> pl.DataFrame:
     """As polars, also from pandas or Arrow."""
-    return frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame)
+    try:
+        return frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame)
+    except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        cause = str(error).partition("\n")[0]
+        raise MortdbError(
+            f"The input, of type {type(frame).__name__}, cannot be read as a table: {cause}. "
+            "Give a polars, pandas or Arrow frame, with one type in each column."
+        ) from error
 
 
 def as_list(names: str | Iterable[str]) -> list[str]:

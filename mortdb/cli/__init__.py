@@ -9,6 +9,7 @@ from mortdb._version import __version__
 from mortdb.cli import demo, erase, fetch, load, models, query, shocks, studies, temperature
 from mortdb.cli.screen import prepare_streams, warn
 from mortdb.errors import MortdbError
+from mortdb.interrupts import watching_ctrl_c
 
 app = typer.Typer(
     help="A mortality warehouse: from raw files to a certified, monitored table.",
@@ -44,7 +45,11 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     prepare_streams()
     try:
-        app(arguments, prog_name="mortdb")
+        with watching_ctrl_c(then_ignore=arguments is None):
+            app(arguments, prog_name="mortdb")
+    except KeyboardInterrupt:
+        warn("Interrupted. The step under way was not saved.")
+        sys.exit(130)
     except (MortdbError, OSError) as error:
         warn(f"Error: {error}")
         sys.exit(1)

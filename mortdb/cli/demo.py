@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Context, Typer
 
 from mortdb.errors import MortdbError
+from mortdb.interrupts import start_next_step
 
 app = Typer()
 
@@ -47,6 +48,7 @@ def demo(
             print(f"\n$ mortdb {step}", flush=True)
             arguments = [*shlex.split(step), "--db", "mortdb.duckdb"]
             context.find_root().command.main(arguments, "mortdb", standalone_mode=False)
+            start_next_step()
     print("\nOpen these reports, made from simulated data:")
     print(f"  {folder / 'reports' / 'certification.html'}")
     print(f"  {folder / 'reports' / 'monitoring-2020.html'}")

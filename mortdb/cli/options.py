@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -46,17 +46,19 @@ def working_on(
     """The open warehouse, with progress shown. A new one is removed again after an error."""
     from mortdb.warehouse.connection import locate, open_warehouse, require_existing
     from mortdb.warehouse.database import Database
+    from mortdb.warehouse.failures import InUse
 
     path = locate(db) if create else require_existing(locate(db))
     is_new = not path.exists()
     with showing_progress():
-        warehouse = open_warehouse(path, Database, read_only=read_only)
         try:
-            with warehouse:
+            with open_warehouse(path, Database, read_only=read_only) as warehouse:
                 yield warehouse
-        except BaseException:
-            if is_new:
-                path.unlink(missing_ok=True)
+        except BaseException as error:
+            if is_new and not isinstance(error, InUse):  # Another program may just have made it.
+                for file in (path, Path(f"{path}.wal")):
+                    with suppress(OSError):
+                        file.unlink()
             raise
 
 

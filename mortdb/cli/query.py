@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
@@ -11,8 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option, Typer
 
 from mortdb.cli.options import Db, working_on
+from mortdb.cli.piped import piped_text
 from mortdb.cli.screen import show_table, showing_progress, warn
-from mortdb.errors import listing
+from mortdb.errors import MortdbError, listing
+from mortdb.interrupts import start_saving
 
 if TYPE_CHECKING:
     import polars as pl
@@ -74,14 +75,25 @@ def sql(
     db: Db = None,
 ) -> None:
     """Run SQL, with the models ready as table macros."""
-    from mortdb.api import connect
-    from mortdb.warehouse.connection import locate, only_reads
+    from mortdb.udfs.macros import register
+    from mortdb.warehouse.connection import locate, open_warehouse
+    from mortdb.warehouse.database import Database
+    from mortdb.warehouse.statements import leaves_writes_uncommitted, only_reads
 
-    query = sys.stdin.read() if query == "-" else query
+    query = piped_text() if query == "-" else query
+    if leaves_writes_uncommitted(query):
+        raise MortdbError(
+            "The query begins a transaction and does not end it, so its changes would be lost. "
+            "End it with commit, or with rollback for a trial. Nothing was run."
+        )
     if is_new := not locate(db).exists():
         warn(f"Starting a new warehouse at {locate(db)}.")
-    with showing_progress(), connect(db, read_only=not is_new and only_reads(query)) as warehouse:
+    read_only = not is_new and only_reads(query)
+    with showing_progress(), open_warehouse(locate(db), Database, read_only=read_only) as warehouse:
+        register(warehouse)
         rows = warehouse.sql(query)
+        if not only_reads(query):
+            start_saving()
     {"table": _print_table, "csv": _print_csv, "json": _print_json}[form](rows)
 
 

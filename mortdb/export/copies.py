@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 
 import duckdb
@@ -14,8 +15,10 @@ from mortdb.export.postgres import refresh
 from mortdb.export.spreadsheets import MOST_ROWS, add_sheet, as_csv, workbook
 from mortdb.export.star import Table
 from mortdb.files import staged
+from mortdb.interrupts import watching_ctrl_c
 from mortdb.progress import announce
 from mortdb.warehouse.database import Database, literal, quoted
+from mortdb.warehouse.failures import DiskFailure
 from mortdb.warehouse.integrity import check_certifications
 
 STEM = "mortdb-bi"
@@ -38,7 +41,7 @@ def export(
     postgres: str | None,
     schema: str,
     relations: Sequence[str],
-    min_lives: int,
+    min_lives: float,
 ) -> Exported:
     if folder is None and postgres is None:
         raise MortdbError("Name a folder to export to, or a server with --postgres.")
@@ -54,7 +57,7 @@ def export(
     check_certifications(db)
     tables, left_out = star.tables(db, relations, min_lives)
     stale: list[str] = []
-    with ExitStack() as stack:
+    with watching_ctrl_c(), ExitStack() as stack:
         if folder:
             scratch = stack.enter_context(staged(folder))
             for name in dict.fromkeys(formats or ("parquet", "duckdb")):
@@ -78,28 +81,37 @@ def _parquet(folder: Path, tables: Sequence[Table], _: str) -> None:
     for table in tables:
         described = {f"column:{name}": text for name, text in table.columns.items()}
         table.rows.write_parquet(
-            folder / f"{table.name}.parquet",
+            data := BytesIO(),
             compression="snappy",
             metadata={"description": table.description} | described,
         )
+        # polars would report a full disk as a fault in the data.
+        (folder / f"{table.name}.parquet").write_bytes(data.getbuffer())
 
 
 def _duckdb(folder: Path, tables: Sequence[Table], _: str) -> None:
     file = folder / f"{STEM}.duckdb"
-    # BI drivers are built on DuckDB 1.x, which cannot open the newer default format.
-    with Database(
-        duckdb.connect(file, config={"storage_compatibility_version": "v1.0.0"}), file
-    ) as copy:
-        for table in tables:
-            name = quoted(table.name)
-            copy.sql(f"create table {name} as from _rows", _rows=table.rows)
-            comments = [
-                f"comment on column {name}.{quoted(c)} is {literal(text)}"
-                for c, text in table.columns.items()
-            ]
-            copy.sql(
-                ";".join([f"comment on table {name} is {literal(table.description)}", *comments])
-            )
+    try:
+        # BI drivers are built on DuckDB 1.x, which cannot open the newer default format.
+        connection = duckdb.connect(file, config={"storage_compatibility_version": "v1.0.0"})
+        with Database(connection, file) as copy:
+            for table in tables:
+                _create(copy, table)
+            copy.sql("checkpoint")  # Closing does it too, but says nothing if it fails.
+    except duckdb.IOException as error:
+        raise OSError(str(error).rpartition(": ")[2]) from None
+    except DiskFailure as failure:
+        raise OSError(failure.cause) from None
+
+
+def _create(copy: Database, table: Table) -> None:
+    name = quoted(table.name)
+    copy.sql(f"create table {name} as from _rows", _rows=table.rows)
+    comments = [
+        f"comment on column {name}.{quoted(column)} is {literal(text)}"
+        for column, text in table.columns.items()
+    ]
+    copy.sql(";".join([f"comment on table {name} is {literal(table.description)}", *comments]))
 
 
 def _csv(folder: Path, tables: Sequence[Table], language: str) -> None:

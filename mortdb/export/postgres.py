@@ -8,6 +8,7 @@ import polars as pl
 
 from mortdb.errors import MortdbError, needs_extra
 from mortdb.export.star import Table
+from mortdb.interrupts import start_saving
 from mortdb.progress import announce
 from mortdb.warehouse.database import literal, quoted
 
@@ -45,6 +46,7 @@ def refresh(address: str, schema: str, tables: Sequence[Table]) -> None:
             for table in tables:
                 announce(f"Sending {table.name}")
                 _replace(cursor, schema, table)
+            start_saving()
             connection.commit()
     except dbapi.Error as error:
         cause = " ".join(str(error).split())

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
+from traceback import clear_frames
 from typing import TYPE_CHECKING
 
 import polars as pl
-
-from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
@@ -48,11 +48,20 @@ def workbook(file: Path, language: str) -> Iterator["Workbook"]:
         "nan_inf_to_errors": True,
         "constant_memory": True,
     }
+    # Zipped in memory: an archive left open on a full disk fails again when Python discards it.
+    book = Workbook(packed := BytesIO(), options | {"tmpdir": file.parent})
     try:
-        with Workbook(file, options | {"tmpdir": file.parent}) as book:
-            yield book
+        yield book
+        book.close()
     except FileCreateError as error:
-        raise MortdbError(f"Cannot write {file.name}: {error}. Make room on the disk.") from None
+        (cause,) = error.args
+        clear_frames(cause.__traceback__)  # Discards the archive while its buffer is still open.
+        raise cause from None
+    finally:
+        for sheet in book.worksheets():
+            with suppress(OSError):  # Windows cannot delete a file that is open.
+                sheet.row_data_fh.close()
+    file.write_bytes(packed.getbuffer())
 
 
 def add_sheet(

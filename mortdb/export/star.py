@@ -22,7 +22,7 @@ class Table:
 
 
 def tables(
-    db: Database, relations: Sequence[str], min_lives: int
+    db: Database, relations: Sequence[str], min_lives: float
 ) -> tuple[list[Table], dict[str, float]]:
     """The tables, the dictionary last; and the deaths and exposure too few to be pooled."""
     catalogue = run(db, "export/columns")
@@ -73,7 +73,7 @@ def _read(db: Database, columns: pl.DataFrame) -> Table:
     )
 
 
-def _suppress(db: Database, rows: dict[str, pl.DataFrame], lives: int) -> dict[str, float]:
+def _suppress(db: Database, rows: dict[str, pl.DataFrame], lives: float) -> dict[str, float]:
     """Pool a portfolio's cells of under `lives` person-years, over ages and segments; and then,
     if they are still too small, over durations and amounts.
 

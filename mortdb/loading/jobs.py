@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from mortdb.arguments import checking, types_of
 from mortdb.errors import MortdbError, require_choice, unknown
 from mortdb.frames import collected
 from mortdb.loading.kinds import deceased, policies, series, tables, weather
@@ -18,7 +19,7 @@ from mortdb.warehouse.database import Database, now, transaction
 from mortdb.warehouse.temperatures import settle_stations
 
 _READING = ("encoding", "sheet", "date_format", "decimal")
-
+_MODES = ("simulated", "dry_run")
 
 _BUILDERS: list[Callable[..., Job]] = [
     series.hmd,
@@ -42,15 +43,13 @@ def prepare(
     kind: str, inputs: Sequence[Any], options: Mapping[str, Any]
 ) -> tuple[Job, list[Source]]:
     """The job and its sources. `options` are those of the kind, and those for reading any file."""
-    require_choice("kind of load", kind := kind.replace("_", "-"), JOBS)
-    own, parameters = (
-        {k: v for k, v in options.items() if k not in _READING},
-        inspect.signature(JOBS[kind]).parameters,
-    )
+    build = _builder(kind)
+    own = {key: value for key, value in options.items() if key not in _READING}
+    parameters = inspect.signature(build).parameters
     if extra := own.keys() - parameters.keys():
-        raise unknown("option", min(extra), [*parameters, *_READING, "simulated", "dry_run"])
+        raise unknown("option", min(extra), [*parameters, *_READING, *_MODES])
     if missing := [
-        name for name, p in parameters.items() if p.default is p.empty and name not in own
+        name for name, p in parameters.items() if p.default is p.empty and own.get(name) is None
     ]:
         raise MortdbError(f"A load of {kind} needs the option {missing[0]}.")
     reading: dict[str, Any] = {key: options.get(key) for key in _READING}
@@ -61,13 +60,29 @@ def prepare(
         else Source(Path(f"frame {n}"), **reading, frame=collected(one))
         for n, one in enumerate(inputs, start=1)
     ]
-    return JOBS[kind](**own), sources
+    return build(**own), sources
+
+
+def _builder(kind: str) -> Callable[..., Job]:
+    require_choice("kind of load", kind := kind.replace("_", "-"), JOBS)
+    return JOBS[kind]
 
 
 def load_inputs(
     db: Database, kind: str, inputs: Sequence[Any], options: dict[str, object]
 ) -> pl.DataFrame:
-    simulated, dry_run = (bool(options.pop(mode, False)) for mode in ("simulated", "dry_run"))
+    for one in inputs:
+        if isinstance(one, list | tuple) and any(isinstance(x, str | os.PathLike) for x in one):
+            raise MortdbError("Give each file as an argument of its own: load(kind, *files).")
+    types = types_of(_builder(kind)) | dict.fromkeys(_READING, str | None)
+    with checking("load", types | dict.fromkeys(_MODES, bool), options) as given:
+        return _load(db, kind, inputs, given)
+
+
+def _load(
+    db: Database, kind: str, inputs: Sequence[Any], options: dict[str, object]
+) -> pl.DataFrame:
+    simulated, dry_run = (bool(options.pop(mode, False)) for mode in _MODES)
     job, sources = prepare(kind, inputs, options)
     with loading(db, job, sources, simulated, dry_run) as outcome:
         return db.sql(

@@ -2,13 +2,15 @@
 
 import base64
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 
 import polars as pl
 
-from mortdb.errors import MortdbError, needs_extra
+from mortdb.errors import BACKSLASHES, MortdbError, needs_extra
 from mortdb.experience.study import Branding
 from mortdb.reporting.charts.drawing import Charts
 from mortdb.reporting.rendering import Context, Report, render
@@ -72,10 +74,24 @@ def write_document(folder: Path, document: Document, output: Output) -> str:
     return html
 
 
+def check_output(output: Output) -> None:
+    """Find out before the work what would stop its report."""
+    _templates(output)
+    _logo(output)
+    if output.pdf:
+        try:
+            import_module("weasyprint")
+        except (ImportError, OSError):
+            more = "It also needs the system's Pango library. Or print the HTML from a browser."
+            raise needs_extra("--pdf", "pdf", f"\n{more}") from None
+
+
 def _templates(output: Output) -> Path | None:
-    folder = output.home / output.branding.templates if output.branding.templates else None
-    if folder and not folder.is_dir():
-        raise MortdbError(f"[report] templates: there is no folder {folder}. Correct the path.")
+    if not output.branding.templates:
+        return None
+    folder = output.home / output.branding.templates
+    if not folder.is_dir():
+        raise _wrong_path("templates", folder, f"there is no folder {folder}")
     return folder
 
 
@@ -84,20 +100,18 @@ def _logo(output: Output) -> str | None:
         return None
     file = output.home / output.branding.logo
     if not file.is_file() or file.suffix.lower() not in _IMAGES:
-        raise MortdbError(
-            f"[report] logo: {file} is not a PNG, JPEG or SVG file. Correct the path."
-        )
+        raise _wrong_path("logo", file, f"{file} is not a PNG, JPEG or SVG file")
     data = base64.b64encode(file.read_bytes()).decode()
     return f"data:image/{_IMAGES[file.suffix.lower()]};base64,{data}"
 
 
+def _wrong_path(key: str, path: Path, fault: str) -> MortdbError:
+    if re.search(r"[\x00-\x1f]", str(path)):  # As from "images\new.png", which is valid TOML.
+        return MortdbError(f"[report] {key}: {str(path)!r} is not a path. {BACKSLASHES}")
+    return MortdbError(f"[report] {key}: {fault}. Correct the path.")
+
+
 def _write_pdf(html: str, file: Path) -> None:
-    try:
-        from weasyprint import HTML, URLFetcher
-    except (ImportError, OSError):
-        raise needs_extra(
-            "--pdf",
-            "pdf",
-            "\nIt also needs the system's Pango library. Or print the HTML file from a browser.",
-        ) from None
+    from weasyprint import HTML, URLFetcher
+
     HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"})).write_pdf(file)

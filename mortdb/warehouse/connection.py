@@ -1,24 +1,23 @@
 """Opening a warehouse."""
 
 import os
-import re
 from pathlib import Path
 from typing import TypeVar
 
 import duckdb
 
 from mortdb.errors import MortdbError
+from mortdb.interrupts import start_next_step
 from mortdb.warehouse import schema
 from mortdb.warehouse.database import Database, hold, literal
+from mortdb.warehouse.failures import opening_failure
 from mortdb.warehouse.overlay import overlaid
+from mortdb.warehouse.statements import only_reads as only_reads
 
 # Nothing may reach the network behind the user's back.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 D = TypeVar("D", bound=Database)
 _SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results", "bi")
-_IN_USE = re.compile(
-    "lock|used by another process|already open|different configuration|already attached", re.I
-)
 
 
 def locate(path: str | os.PathLike[str] | None) -> Path:
@@ -29,12 +28,12 @@ def open_warehouse(path: Path, kind: type[D], *, read_only: bool = False) -> D:
     """Open and, if it is new or older, upgrade; or, if `read_only`, read it through an overlay."""
     db = _open(path, kind, read_only)
     try:
-        if schema.is_current(db):
-            return db
-        if read_only:
-            hold(db, overlaid(db))
-        else:
-            schema.upgrade(db)
+        if not schema.is_current(db):
+            if read_only:
+                hold(db, overlaid(db))
+            else:
+                schema.upgrade(db)
+        start_next_step()
         return db
     except BaseException:
         db.close()
@@ -64,7 +63,7 @@ def _open(path: Path, kind: type[D], read_only: bool) -> D:
         config = OFFLINE | {"temp_directory": f"{path.resolve()}.tmp"}
         connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only=read_only, config=config)
     except (duckdb.Error, OSError) as error:
-        raise _refusal(path, str(error)) from None
+        raise opening_failure(path, error) from None
     db = kind(connection, path)
     if limit := os.environ.get("MORTDB_MEMORY_LIMIT"):
         limit_memory(db, limit)
@@ -79,27 +78,3 @@ def limit_memory(db: Database, limit: str) -> None:
         raise MortdbError(
             f"The memory limit cannot be {limit!r}. Write it as 4GB or 500MB."
         ) from None
-
-
-def _refusal(path: Path, cause: str) -> MortdbError:
-    reason = cause.replace(str(path.absolute()), "")
-    if "not a valid DuckDB" in reason:
-        return MortdbError(f"{path} is not a mortdb warehouse. Name another file with --db.")
-    if "version number" in reason:
-        return MortdbError(f"{path} was written by a newer DuckDB. Upgrade mortdb.\n{cause}")
-    if _IN_USE.search(reason):
-        return MortdbError(
-            f"{path} is open in another program, such as a BI tool, a notebook or another mortdb. "
-            "Close it there and try again. A BI tool should read the copy that "
-            "'mortdb export DIR' writes, never the warehouse itself."
-        )
-    return MortdbError(f"Cannot open the warehouse {path}. Check the path and its rights.\n{cause}")
-
-
-def only_reads(query: str) -> bool:
-    """Whether the query can run on a warehouse that others are reading too."""
-    try:
-        statements = duckdb.extract_statements(query)
-    except duckdb.Error:
-        return True
-    return all(statement.type == duckdb.StatementType.SELECT for statement in statements)

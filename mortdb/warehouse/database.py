@@ -10,9 +10,12 @@ from typing import Self
 import duckdb
 import polars as pl
 
+from mortdb.arguments import checked
 from mortdb.errors import MortdbError
 from mortdb.frames import Frame, collected
+from mortdb.interrupts import start_saving, stopped_by, watching_ctrl_c
 from mortdb.resources import resource_text
+from mortdb.warehouse.failures import query_failure
 
 Params = Sequence[object] | Mapping[str, object] | None
 # Types that polars lacks, or would turn into decimals.
@@ -27,6 +30,7 @@ class Database:
         self.path = path
         self._until_closed = ExitStack()
 
+    @checked
     def sql(self, query: str, params: Params = None, /, **frames: Frame) -> pl.DataFrame:
         """Run a query. `params` fill its `?` or `$name` marks.
 
@@ -35,12 +39,16 @@ class Database:
         try:
             for name, frame in frames.items():
                 self._connection.register(name, collected(frame).to_arrow())
-            relation = self._connection.sql(query, params=params)
-            return pl.DataFrame() if relation is None else _to_polars(relation)
-        except duckdb.InterruptException:
-            raise KeyboardInterrupt from None
-        except duckdb.Error as error:
-            raise self._explain(error) from None
+            # Left to itself, DuckDB may wait for the whole query before it gives way.
+            with stopped_by(self._connection.interrupt):
+                relation = self._connection.sql(query, params=params)
+                return pl.DataFrame() if relation is None else _to_polars(relation)
+        except (duckdb.Error, RuntimeError) as error:
+            if _is_ctrl_c(error):
+                raise KeyboardInterrupt from None
+            if isinstance(error, duckdb.Error):
+                raise query_failure(self.path, error) from None
+            raise
         finally:
             for name in frames:
                 with suppress(duckdb.Error):
@@ -59,21 +67,14 @@ class Database:
     def __repr__(self) -> str:
         return f"<mortdb warehouse {self.path}>"
 
-    def _explain(self, error: duckdb.Error) -> MortdbError:
-        message = str(error)
-        if "MortdbError: " in message:
-            return MortdbError(message.partition("MortdbError: ")[2])
-        if isinstance(error, duckdb.OutOfMemoryException):
-            return MortdbError(
-                f"{message.splitlines()[0]}\nRaise MORTDB_MEMORY_LIMIT, or make room on the disk "
-                f"of {self.path}. The warehouse is as it was before this step."
-            )
-        if isinstance(error, duckdb.IOException | duckdb.FatalException) or "commit" in message:
-            return MortdbError(
-                f"{self.path}: {message}\nCheck the path, and that the disk has room. "
-                "The warehouse is as it was before this step."
-            )
-        return MortdbError(message)
+
+def _is_ctrl_c(error: Exception) -> bool:
+    """DuckDB reports it in one of three ways, the last from within a model."""
+    return (
+        isinstance(error, duckdb.InterruptException)
+        or str(error) == "Query interrupted"
+        or "UDF: KeyboardInterrupt" in str(error)
+    )
 
 
 def _to_polars(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
@@ -109,14 +110,17 @@ def literal(text: object) -> str:
 
 @contextmanager
 def transaction(db: Database, commit: bool = True) -> Iterator[None]:
-    db.sql("begin")
-    try:
-        yield
-        db.sql("commit" if commit else "rollback")
-    except BaseException:
-        with suppress(MortdbError):
-            db.sql("rollback")
-        raise
+    with watching_ctrl_c():
+        db.sql("begin")
+        try:
+            yield
+            if commit:
+                start_saving()
+            db.sql("commit" if commit else "rollback")
+        except BaseException:
+            with suppress(MortdbError):
+                db.sql("rollback")
+            raise
 
 
 def run(

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 from mortdb.errors import MortdbError
+from mortdb.interrupts import start_next_step
 from mortdb.warehouse import schema
 from mortdb.warehouse.database import Database, literal, quoted, transaction
 from mortdb.warehouse.temperatures import STATION_TABLES, settle_stations
@@ -30,6 +31,7 @@ def overlaid(db: Database, load_ids: Sequence[int] | None = None) -> Iterator[No
         try:
             with transaction(db):
                 _build(db, stored, load_ids, is_outdated, is_outdated or has_other_stations)
+            start_next_step()
             # Read-only from here on, or a write would succeed and then be lost.
             db.sql(f"use {quoted(stored)}; detach {name}; attach {file} as {name} (read_only)")
             db.sql(f"set search_path = {literal(f'{name}.main,{quoted(stored)}.main')}")

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from mortdb.files import set_aside, staged
+from mortdb.interrupts import watching_ctrl_c
 from mortdb.progress import announce
 from mortdb.reporting.documents import Document, Output, write_document
 from mortdb.reporting.pages import words
@@ -25,7 +26,7 @@ def publishing(db: Database, output: Output | None) -> Iterator[Callable[[Docume
         with transaction(db):
             yield lambda _: None
         return
-    with ExitStack() as moved, staged(output.folder) as scratch, transaction(db):
+    with watching_ctrl_c(), ExitStack() as moved, staged(output.folder) as scratch, transaction(db):
 
         def write(document: Document) -> None:
             announce("Writing the report")

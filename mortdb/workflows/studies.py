@@ -10,7 +10,7 @@ from mortdb.experience.contents.rows import Heading
 from mortdb.experience.study import Study, parse_study
 from mortdb.readers.core.settings import read_toml
 from mortdb.readers.core.source import Source
-from mortdb.reporting.documents import Output
+from mortdb.reporting.documents import Output, check_output
 
 Location = str | os.PathLike[str]
 StudyInput = Location | Mapping[str, object]
@@ -34,7 +34,9 @@ def output_for(given: StudyInput, study: Study, out: Location | None, pdf: bool)
             raise MortdbError("A PDF needs a folder to go to. Give out.")
         return None
     home = Path() if isinstance(given, Mapping) else Path(given).expanduser().parent
-    return Output(as_path(out, "out is a folder's path"), study.report, home, pdf)
+    output = Output(as_path(out, "out is a folder's path"), study.report, home, pdf)
+    check_output(output)
+    return output
 
 
 def as_path(given: object, wanted: str) -> Path:

@@ -3,8 +3,11 @@
 import re
 import tomllib
 
+from mortdb.errors import BACKSLASHES
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
+
+_USUAL = 'Write text in "straight quotes", decimals with a point, and dates as 2020-06-30.'
 
 
 def read_toml(source: Source) -> dict[str, object]:
@@ -14,8 +17,6 @@ def read_toml(source: Source) -> dict[str, object]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = int(place[1]) if place else len(lines)
-        raise source.error(
-            f"{str(error).partition(' (at ')[0]} in: {lines[line - 1].strip()}\n"
-            'Write text in "straight quotes", decimals with a point, and dates as 2020-06-30.',
-            line,
-        ) from None
+        cause, text = str(error).partition(" (at ")[0], lines[line - 1].strip()
+        remedy = BACKSLASHES if "\\" in text else _USUAL
+        raise source.error(f"{cause} in: {text}\n{remedy}", line) from None
