@@ -11,7 +11,7 @@ from typer import Option, Typer
 
 from mortdb.cli.load import load_files
 from mortdb.cli.options import Db, span
-from mortdb.cli.screen import showing_progress
+from mortdb.cli.screen import showing_progress, warn
 from mortdb.errors import MortdbError
 
 if TYPE_CHECKING:
@@ -82,7 +82,16 @@ def deceased(
     from mortdb.fetch.web import Web
 
     with Web(url or sources.DATA_GOUV, cache, timeout, refresh) as web:
-        files = _fetch(web, lambda: sources.deceased(web, span(years, "--years")))
+        with showing_progress():
+            files, objections = sources.deceased(web, span(years, "--years"))
+        _say_where(web, [*files, *objections])
+    if objections:  # First, so that no record objected to is ever in use.
+        load_files("objections", objections, db, population=population)
+    else:
+        warn(
+            "Warning: the catalogue has no list of the families' objections. Find it, and use "
+            "'mortdb load objections'."
+        )
     load_files("deceased", files, db, population=population)
 
 
@@ -136,15 +145,19 @@ def eurostat(
     if not (what := kind or usual):
         raise MortdbError(f"Say what {dataset} holds, with --as weekly-deaths or --as population.")
     with Web(url or sources.EUROSTAT, cache, timeout, refresh) as web:
-        files = _fetch(web, lambda: sources.eurostat(web, dataset))
+        files = _fetch(web, lambda: sources.eurostat(web, dataset, country))
     load_files(what, files, db, population=population or country, country=country)
 
 
 def _fetch(web: "Web", work: Callable[[], list[Path]]) -> list[Path]:
     with showing_progress():
         files = work()
-    print(f"{len(files)} file(s) in {web.folder}. They are reused from there, unless --refresh.")
+    _say_where(web, files)
     return files
+
+
+def _say_where(web: "Web", files: list[Path]) -> None:
+    print(f"{len(files)} file(s) in {web.folder}. They are reused from there, unless --refresh.")
 
 
 def _credentials() -> tuple[str, str]:

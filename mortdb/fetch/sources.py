@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urljoin
 
 from mortdb.errors import MortdbError, listing
-from mortdb.fetch.web import Download, PageInstead, Web
+from mortdb.fetch.web import Download, PageInstead, Refused, Web
 
 HMD, DATA_GOUV, EUROSTAT = (
     "https://www.mortality.org",
@@ -17,6 +17,7 @@ HMD, DATA_GOUV, EUROSTAT = (
 )
 _DECEASED, _METEO_FRANCE = "5de8f397634f4164071119c5", "6569b51ae64326786e4e8e1a"
 _TOKEN, _MOST_PAGES = "__RequestVerificationToken", 200
+_OBJECTIONS = re.compile(r"fichier-opposition-deces.*\.csv(\.gz)?", re.IGNORECASE)
 POLLS, POLL_SECONDS = 60, 10.0
 
 
@@ -68,8 +69,8 @@ def hmd_weekly(web: Web, country: str) -> list[Path]:
     return [web.download(Download(f"{web.site}/File/GetDocument/Public/STMF/Outputs/{name}", name))]
 
 
-def deceased(web: Web, years: tuple[int, int] | None) -> list[Path]:
-    """Each year's file, or its monthly ones while it has none."""
+def deceased(web: Web, years: tuple[int, int] | None) -> tuple[list[Path], list[Path]]:
+    """Each year's file, or its monthly ones while it has none; and the lists of objections."""
     catalogue = _catalogue(web, _DECEASED)
     found = [
         (match, item)
@@ -92,7 +93,8 @@ def deceased(web: Web, years: tuple[int, int] | None) -> list[Path]:
             f"The catalogue has no file for {listing(sorted(absent)) or 'any year'}. Change "
             "--years."
         )
-    return [web.download(item) for item in wanted]
+    objections = [item for name, item in catalogue.items() if _OBJECTIONS.fullmatch(name)]
+    return [web.download(item) for item in wanted], [web.download(item) for item in objections]
 
 
 def meteo_france(web: Web, departments: Sequence[str], since: int) -> list[Path]:
@@ -145,15 +147,35 @@ def _resources(web: Web, url: str) -> Iterator[object]:
     )
 
 
-def eurostat(web: Web, dataset: str) -> list[Path]:
-    """A large request is answered with a ticket, to be polled until the file is ready."""
-    api, name = f"{web.site}/eurostat/api/dissemination", f"{_code(dataset)}.tsv.gz"
+def eurostat(web: Web, dataset: str, country: str) -> list[Path]:
+    """One country's rows; or the whole data set, if Eurostat refuses that request."""
+    dataset, country = _code(dataset), _code(country).upper()
+    name = f"{dataset}.{country}.tsv.gz"
+    for kept in (name, f"{dataset}.tsv.gz"):  # Earlier versions kept the whole data set.
+        if file := web.cached(Download("", kept)):
+            return [file]
     try:
-        return [
-            web.download(
-                Download(f"{api}/sdmx/2.1/data/{dataset}?format=TSV&compressed=true", name)
-            )
-        ]
+        return [_eurostat_file(web, f"{dataset}/{_key(dataset, country)}", name)]
+    except Refused:
+        return [_eurostat_file(web, dataset, name)]
+
+
+def _key(dataset: str, country: str) -> str:
+    """A value for each dimension, between dots. The place comes last, and a blank means all.
+
+    The others are frequency, unit, sex and age; less age in a code in _ts, and sex too in _t.
+    """
+    others = {"ts": 3, "t": 2}.get(dataset.lower().rpartition("_")[2], 4)
+    return "." * others + country
+
+
+def _eurostat_file(web: Web, path: str, name: str) -> Path:
+    """A large request is answered with a ticket, to be polled until the file is ready."""
+    api = f"{web.site}/eurostat/api/dissemination"
+    try:
+        return web.download(
+            Download(f"{api}/sdmx/2.1/data/{path}?format=TSV&compressed=true", name)
+        )
     except PageInstead as page:
         if not (ticket := re.search(r"<(?:\w+:)?id>([\w-]+)<", page.text)):
             raise
@@ -162,11 +184,11 @@ def eurostat(web: Web, dataset: str) -> list[Path]:
             r"<(?:\w+:)?status>([A-Z_]+)<", web.text(f"{api}/1.0/async/status/{ticket[1]}")
         )
         if status and status[1] == "AVAILABLE":
-            return [web.download(Download(f"{api}/1.0/async/data/{ticket[1]}", name))]
+            return web.download(Download(f"{api}/1.0/async/data/{ticket[1]}", name))
         if not status or status[1] not in ("SUBMITTED", "PROCESSING"):
             break
         time.sleep(POLL_SECONDS)
     raise MortdbError(
-        f"Eurostat did not prepare {dataset} ({status[1] if status else 'no status'}). Try again "
+        f"Eurostat did not prepare {name} ({status[1] if status else 'no status'}). Try again "
         "later."
     )

@@ -2,7 +2,6 @@
 
 import gzip
 import hashlib
-import ipaddress
 import json
 import re
 import time
@@ -16,7 +15,9 @@ import httpx
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
+from mortdb.fetch.routes import Routes, is_local, proxy_for
 from mortdb.files import staged
+from mortdb.interrupts import start_next_step
 from mortdb.progress import announce
 
 T = TypeVar("T")
@@ -27,6 +28,10 @@ _PAGE = re.compile(rb"(?i)^(\xef\xbb\xbf)?\s*(<|\{)")
 
 class _Passing(Exception):
     """A failure that may pass. Its arguments are the cause, and the pause asked for."""
+
+
+class Refused(MortdbError):
+    """The server answered that the request is wrong, or that it has no such file."""
 
 
 class PageInstead(MortdbError):
@@ -47,13 +52,6 @@ class Download:
     sha1: str | None = None
 
 
-def is_local(url: httpx.URL) -> bool:
-    try:
-        return url.host == "localhost" or ipaddress.ip_address(url.host).is_loopback
-    except ValueError:
-        return False
-
-
 class Web:
     """A session with one site, and the folder where its files are kept."""
 
@@ -64,7 +62,7 @@ class Web:
         self._client = httpx.Client(
             timeout=timeout,
             headers={"User-Agent": f"mortdb/{__version__}"},
-            trust_env=not is_local(httpx.URL(site)),
+            transport=Routes(),
         )
 
     def __enter__(self) -> Self:
@@ -123,6 +121,7 @@ class Web:
         with staged(self.folder) as scratch:
             self._get(download.url, lambda response: _save(response, download, scratch / file.name))
             (scratch / record.name).write_text(self._record(download, scratch / file.name), "utf-8")
+        start_next_step()
         return file
 
     def _paths(self, download: Download) -> tuple[Path, Path]:
@@ -143,7 +142,7 @@ class Web:
                             f"status {response.status_code}", float(wait) if wait.isdigit() else 0
                         )
                     if response.status_code not in (200, 202):
-                        raise MortdbError(
+                        raise Refused(
                             f"{url} answers with status {response.status_code}. Check the code "
                             "that you gave, and your rights."
                         )
@@ -169,9 +168,10 @@ class Web:
             if attempt < ATTEMPTS:
                 announce(f"{cause.capitalize()}; trying again")
                 time.sleep(min(max(pause, FIRST_PAUSE * 2 ** (attempt - 1)), LONGEST_PAUSE))
+        proxy = " Check the proxy that is set, too." if proxy_for(httpx.URL(url)) else ""
         raise MortdbError(
             f"{url} failed {ATTEMPTS} times: {cause}. Nothing was loaded. Try later, or raise "
-            "--timeout."
+            f"--timeout.{proxy}"
         )
 
 

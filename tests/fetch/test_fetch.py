@@ -3,20 +3,27 @@
 import gzip
 import hashlib
 import json
+import os
+import shutil
+import socketserver
+import ssl
+import subprocess
 import threading
 import time
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
 import pytest
 
-from mortdb.fetch import sources, web
+from mortdb.fetch import routes, sources, web
 
-from support import hmd_file
+from support import absent, hmd_file
 
 HMD = "/File/GetDocument/hmd.v6/UTO/STATS"
 API = "/eurostat/api/dissemination"
-DATA = f"{API}/sdmx/2.1/data/demo_r_mwk_ts"
+WHOLE = f"{API}/sdmx/2.1/data/demo_r_mwk_ts"
+DATA = f"{WHOLE}/...FR"
 TSV = b"freq,sex,unit,geo\\TIME_PERIOD\t2020-W01 \t2020-W02 \nW,F,NR,FR\t12 p\t30 \n"
 WEEKS = gzip.compress(TSV)
 PAGE = b'<html><input name="__RequestVerificationToken" value="t0ken"></html>'
@@ -62,13 +69,19 @@ def stall(handler):
     time.sleep(0.5)
 
 
-@pytest.fixture
-def site():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+@contextmanager
+def serving(handler):
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.routes, server.seen = {}, []
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def site():
+    with serving(Handler) as server:
+        yield server
 
 
 @pytest.fixture
@@ -179,7 +192,7 @@ def test_deceased_takes_months_only_for_a_year_without_its_file(fetch, site, que
     files = {name: f"{name:80}119350605{'':65}20190301751141\n".encode() for name in names}
     publish(site, "5de8f397634f4164071119c5", files)
     site.routes["/files/deces-2019.txt"].insert(0, b"not what was published\n")
-    fetch("deceased")
+    assert "no list of the families' objections" in fetch("deceased").err
     assert query("select file from audit.files order by 1") == [(names[0],), (names[2],)]
     assert query("select count(*) from mart.deceased") == [(2,)]
     assert "no file for 2018" in fetch("deceased", "--years", "2018-2019", code=1).err
@@ -198,3 +211,107 @@ def test_meteo_france_names_come_from_the_catalogue(fetch, site, query):
     fetch("meteo-france", "--department", "75")
     assert query("select area, tmean from mart.daily_temperatures") == [("75", 14)]
     assert sum(path.startswith("/files") for path in site.seen) == 1
+
+
+def test_deceased_takes_the_families_objections(fetch, site, query):
+    records = (f"NAME{n}*A/".ljust(80) + f"119350605{'':65}2019030175114{n}\n" for n in (1, 2))
+    objections = (
+        "\ufeffDate de décès;Code du lieu de décès;Numéro d'acte de décès\n20190301;75114;2\n"
+    )
+    files = {"deces-2019.txt": "".join(records), "fichier-opposition-deces-200131.csv": objections}
+    publish(site, "5de8f397634f4164071119c5", {name: text.encode() for name, text in files.items()})
+    assert "objections" not in fetch("deceased", "--years", "2019-2019").err
+    assert query("select count(*) from mart.deceased") == [(1,)]
+
+
+def test_eurostat_is_asked_for_one_country(fetch, site, query):
+    site.routes = {DATA: [WEEKS], f"{WHOLE}/...BE": [gzip.compress(TSV.replace(b"FR", b"BE"))]}
+    for country in ("fr", "BE", "fr"):
+        fetch("eurostat", "--country", country)
+    assert site.seen == [DATA, f"{WHOLE}/...BE"]
+    assert query("select count(distinct population) from mart.weekly_deaths") == [(2,)]
+
+
+def test_a_data_set_whose_key_is_refused_is_taken_whole(fetch, site, query):
+    other = f"{API}/sdmx/2.1/data/demo_r_mwk_05"
+    site.routes = {f"{other}/....FR": [status(400)], other: [WEEKS]}
+    fetch("eurostat", "--country", "FR", "--dataset", "demo_r_mwk_05")
+    assert site.seen == list(site.routes)
+    assert query("select sum(deaths) from mart.weekly_deaths") == [(42,)]
+
+
+def test_an_unknown_certificate_is_named_at_once_and_can_be_trusted(cli, tmp_path, monkeypatch):
+    if not shutil.which("openssl"):
+        absent("openssl")
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+    subprocess.run(command.split(), check=True, capture_output=True)
+    context, pauses = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), []
+    context.load_cert_chain("cert.pem", "key.pem")
+    monkeypatch.setattr(web.time, "sleep", pauses.append)
+    monkeypatch.setenv("HMD_EMAIL", "user@example.org")
+    monkeypatch.setenv("HMD_PASSWORD", PASSWORD)
+
+    class Secure(Handler):
+        def handle(self):
+            with suppress(OSError), context.wrap_socket(self.request, server_side=True) as link:
+                Handler(link, self.client_address, self.server)
+
+    with serving(Secure) as site:
+        site.routes[DATA] = [WEEKS]
+        options = ["--country", "FR", "--url", f"https://127.0.0.1:{site.server_port}"]
+        for source in ("eurostat", "hmd"):
+            error = cli("fetch", source, *options, code=1).err
+            assert "certificate of 127.0.0.1 is not trusted" in error
+        assert (pauses, site.seen) == ([], [])
+        monkeypatch.setenv("SSL_CERT_FILE", "absent.pem")
+        assert "absent.pem cannot be read" in cli("fetch", "eurostat", *options, code=1).err
+        monkeypatch.setenv("SSL_CERT_FILE", "cert.pem")
+        cli("fetch", "eurostat", *options)
+
+
+class Socks(socketserver.BaseRequestHandler):
+    """Agrees to any connection, and then answers as the site would."""
+
+    def handle(self):
+        for answer in (b"\5\0", b"\5\0\0\1" + bytes(6)):
+            self.request.recv(512)
+            self.request.sendall(answer)
+        Handler(self.request, self.client_address, self.server)
+
+
+class NoSocks(socketserver.BaseRequestHandler):
+    def handle(self):
+        self.request.recv(512)
+        self.request.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+
+@pytest.fixture
+def proxied(monkeypatch):
+    """No proxy is set yet, and one that is set serves loopback too."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(routes, "is_local", lambda _: False)
+
+
+@pytest.mark.usefixtures("proxied")
+@pytest.mark.parametrize("scheme", ["socks", "socks5h"])
+def test_a_socks_proxy_is_used(fetch, site, monkeypatch, scheme):
+    with serving(Socks) as proxy:
+        proxy.routes[DATA] = [WEEKS]
+        monkeypatch.setenv("ALL_PROXY", f"{scheme}://127.0.0.1:{proxy.server_port}")
+        fetch("eurostat", "--country", "FR")
+    assert (proxy.seen, site.seen) == ([DATA], [])
+
+
+@pytest.mark.usefixtures("proxied")
+def test_a_proxy_that_cannot_serve_is_named_and_can_be_left_out(fetch, site, monkeypatch):
+    command, site.routes[DATA] = ["eurostat", "--country", "FR"], [WEEKS]
+    with serving(NoSocks) as proxy:
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{proxy.server_port}")
+        assert "does not answer as SOCKS 5" in fetch(*command, code=1).err
+        monkeypatch.setenv("ALL_PROXY", f"socks4://me:secret@127.0.0.1:{proxy.server_port}")
+        error = fetch(*command, code=1).err
+        assert ("NO_PROXY" in error, "secret" in error) == (True, False)
+        monkeypatch.setenv("NO_PROXY", "*")
+        fetch(*command)
+    assert site.seen == [DATA]
