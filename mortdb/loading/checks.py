@@ -95,6 +95,18 @@ def _check_segments(db: Database, population: str, load_id: int) -> list[str]:
     return warnings
 
 
+def check_daily(db: Database, population: str, load_id: int) -> list[str]:
+    lengths = db.sql(
+        "select distinct least(days, 28) from mart.daily_deaths where population = ?", [population]
+    )
+    if lengths.height > 1:
+        raise MortdbError(
+            f"{population!r} would mix deaths by day, by week or by month in one series. Choose "
+            "another --population."
+        )
+    return []
+
+
 def check_population(db: Database, population: str, load_id: int) -> list[str]:
     mixed = db.sql(
         "select year from mart.population_counts where population = ? group by year having "

@@ -61,7 +61,8 @@ def excess_deaths(
 
     Each day is compared with the `mean` of the same day in the `baseline_years` (by default the
     three before), or with their linear `trend` (by default over seven). The interval is Student's,
-    from how the same stretch of days varied between those years.
+    from how the same stretch of days varied between those years. Deaths by week or by month
+    answer for whole weeks or months.
     """
     require_choice("baseline", baseline, _USUAL_YEARS)
     try:
@@ -83,9 +84,7 @@ def excess_deaths(
         )
 
     def tables(series: Days) -> dict[str, Rows]:
-        # A weekly series can only answer for whole weeks.
-        start = first - (first - series.first).astype(int) % series.step
-        end = last + (series.first - last - 1).astype(int) % series.step
+        start, end = series.widened(first, last)
         length = (end - start).astype(int) + 1
         days = np.arange(start, max(min(end + follow_days, series.last), end) + 1)
         actual, past = series.on(days), series.on(in_years(days, np.arange(low, high + 1)))
@@ -103,8 +102,9 @@ def excess_deaths(
         expected, reach = _baseline(past, years_of(days) - low, terms, level)
         cumulated = np.cumsum(actual - expected)
         excess, spread = cumulated[length - 1], reach[length - 1]
+        unit = "months" if series.is_monthly else "weeks"
         notes = {
-            "The period is widened to whole weeks.": (start, end) != (first, last),
+            f"The period is widened to whole {unit}.": (start, end) != (first, last),
             f"{series.undated:,.0f} deaths of unknown date are left out.": series.undated > 0,
         }
         summary = {
@@ -132,7 +132,7 @@ def excess_deaths(
         }
         return {"summary": [summary], "path": path}
 
-    parts = daily_series(deaths, by).map(tables)
+    parts = daily_series(deaths, by, allow_months=True).map(tables)
     return Excess(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
 
 

@@ -10,6 +10,8 @@ from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, require_choice
 from mortdb.frames import By, Frame, Schema
 from mortdb.tables.conversion import to_force, to_probability
+from mortdb.tables.fractions import RULES
+from mortdb.tables.groups import is_open, single_ages
 from mortdb.tables.values import annuities_in_arrears, checked_rates, life_expectancies, tables
 
 ANCHORS = 16  # A closure reads this many ages.
@@ -101,7 +103,8 @@ def closure_effects(
     def effects(rows: pl.DataFrame) -> pl.DataFrame:
         versions = {name: _closed(rows, name, from_age, LAST_AGE) for name in CLOSURES}
         if rows["qx"][-1] == 1 and not rows["qx"].has_nulls():
-            versions = {"given": rows.with_columns(note=None), **versions}
+            given = single_ages(rows, RULES["uniform"], interest)
+            versions = {"given": given.with_columns(note=None), **versions}
         values = pl.concat(
             table.select(
                 "age",
@@ -120,6 +123,10 @@ def closure_effects(
 
 def _closed(rows: pl.DataFrame, closure: str, from_age: int | None, last_age: int) -> pl.DataFrame:
     q, age = pl.col("qx"), pl.col("age")
+    # The q of an open group is no rate for its first age, so the closure replaces it.
+    rows = rows.filter(~is_open(rows))
+    if rows.is_empty():
+        raise MortdbError("A closure needs rates at three ages or more below the open group.")
     # Kannisto's law stays below μ = 1, and cannot be fitted to a rate above it.
     usable = rows.filter(q > 0, q < (1 - np.exp(-1) if closure == "kannisto" else 1))
     if from_age is None:

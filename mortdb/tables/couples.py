@@ -8,6 +8,7 @@ import polars as pl
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError
 from mortdb.frames import Frame, Schema, collected, require_columns
+from mortdb.tables.groups import refuse_open_age
 from mortdb.tables.lookup import named_tables, rates_of, with_blanks
 from mortdb.tables.values import check_interest, checked_rates
 
@@ -59,7 +60,9 @@ def two_life_annuities(
             rows.append(dict(zip(TWO_LIVES, (*pair, *annuities), strict=True)))
         return rows
 
-    return named_tables(rates).stack(values, TWO_LIVES)
+    tables = named_tables(rates := collected(rates))
+    refuse_open_age(rates)
+    return tables.stack(values, TWO_LIVES)
 
 
 def _survival(table: pl.DataFrame, sex: str | None, age: int | None, cohort: int | None) -> Floats:

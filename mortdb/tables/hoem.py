@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaincinv
 
+from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
 from mortdb.frames import By, Frame, Schema, as_list, collected, split
 from mortdb.tables.fractions import RULES, Rule
@@ -34,7 +35,8 @@ def hoem_rates(
     """Hoem's m = deaths / exposure and the q it implies, with an exact Poisson interval.
 
     `cells` are squares or triangles. They are summed by year, by cohort, or over all time. With
-    `partial`, each of two triangles gives half a year's quotient: 1 − q = (1 − q₁)(1 − q₂).
+    `partial`, each of two triangles gives half a year's quotient: 1 − q = (1 − q₁)(1 − q₂), and
+    the interval is Fay and Feuer's for the mean of the two rates.
     For a group of ages q is the probability over the whole group, and for an open age it is 1.
     """
     require_choice("view", view, ("period", "cohort", "pooled"))
@@ -62,13 +64,17 @@ def _rates(rows: pl.DataFrame, rule: Rule, partial: bool, level: float) -> pl.Da
     if partial and not {"year", "cohort"} <= set(rows.columns):
         raise MortdbError("Partial quotients need triangles, with both year and cohort.")
     is_known = deaths.is_not_null() & exposure.is_not_null()
+    is_half = is_known & (exposure > 0)
+    weight = pl.when(is_half).then(0.5 / exposure)
     ages = rows.group_by("age", maintain_order=True).agg(
         pl.max("age_width"),
         *(
             pl.when(is_known.any()).then(column.filter(is_known).sum())
             for column in (deaths, exposure)
         ),
-        halves=pl.when((exposure > 0).sum() == 2).then((deaths / exposure).mean()),
+        halves=pl.when(is_half.sum() == 2).then((deaths * weight).sum()),
+        variance=(deaths * weight**2).sum(),
+        largest_weight=weight.max(),
     )
     steps = ages.select(pl.col("age").diff(-1).neg() - pl.col("age_width")).to_series().drop_nulls()
     if (steps < 0).any() or (len(steps) > 1 and (steps > 0).mean() > 0.9):  # type: ignore[operator]
@@ -77,11 +83,25 @@ def _rates(rows: pl.DataFrame, rule: Rule, partial: bool, level: float) -> pl.Da
         ages[name].cast(pl.Float64).to_numpy() for name in ("deaths", "exposure", "age_width")
     )
     e = np.where(e > 0, e, np.nan)
-    rate = ages["halves"].to_numpy() if partial else d / e
     tail = (1 - level) / 2
-    bounds = np.where(d > 0, gammaincinv(d, tail), 0) / e, gammaincinv(d + 1, 1 - tail) / e
+    if partial:
+        rate, variance, most = (
+            ages[n].to_numpy() for n in ("halves", "variance", "largest_weight")
+        )
+        bounds = (
+            np.where(rate == 0, 0, _gamma_quantile(rate, variance, tail)),
+            _gamma_quantile(rate + most, variance + most**2, 1 - tail),
+        )
+    else:
+        rate = d / e
+        bounds = np.where(d > 0, gammaincinv(d, tail), 0) / e, gammaincinv(d + 1, 1 - tail) / e
     q, lower, upper = (
         np.where(np.isnan(width) & (m >= 0), 1, rule.probability(width * m))
         for m in (rate, *bounds)
     )
     return ages.with_columns(mx=rate, qx=q, lower=lower, upper=upper)
+
+
+def _gamma_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return gammaincinv(mean**2 / variance, share) * variance / mean

@@ -6,8 +6,9 @@ from scipy.special import xlogy
 
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, listing, require_choice
-from mortdb.frames import By, Frame, Keyed, Schema, split
+from mortdb.frames import By, Frame, Keyed, Rows, Schema, split
 from mortdb.tables.fractions import RULES, Rule
+from mortdb.tables.groups import single_ages
 
 TABLE_KEYS = ("table_name", "population", "sex", "cohort", "year")
 LIFE_VALUES: Schema = {
@@ -76,23 +77,31 @@ def life_values(
     Each table, sex and cohort (or year) is valued on its own, and must end with qx = 1. With
     `until_age` the values are temporary: nothing is counted after that birthday. Annuities are paid
     in `frequency` instalments a year, and `rule` spreads the deaths within a year of age.
+
+    A column age_width, as from hoem_rates, marks groups of ages. Where it is NULL and qx is 1 the
+    group is open, and its central rate mx holds for the rest of life.
     """
     check_interest(interest)
     require_choice("rule", rule, RULES)
     if not 1 <= frequency <= 366:
         raise MortdbError("frequency is the number of payments a year, from 1 to 366.")
 
-    def values(rows: pl.DataFrame) -> dict[str, object]:
-        rows = rows.drop_nulls("qx").filter(until_age is None or pl.col("age") < until_age)
+    def values(rows: pl.DataFrame) -> Rows:
+        is_counted = pl.lit(True) if until_age is None else pl.col("age") < until_age
+        rows = rows.drop_nulls("qx").filter(is_counted)
         if rows.is_empty():
             return {}
-        ages, q = checked_rates(rows)
+        ages, q = checked_rates(single_ages(rows, RULES[rule], interest).filter(is_counted))
         if q[-1] < 1 and ages[-1] + 1 != until_age:
             raise MortdbError(
                 f"The rates stop at age {ages[-1]} with qx below 1, so later years of life would "
                 f"be lost. Close the table, or set until_age to {ages[-1] + 1}."
             )
-        return _indicators(ages, q, RULES[rule]) | _annuities(q, interest, frequency, RULES[rule])
+        found = _indicators(ages, q, RULES[rule]) | _annuities(q, interest, frequency, RULES[rule])
+        if len(ages) == rows.height:
+            return found
+        at_given_ages = pl.DataFrame(found).filter(pl.col("age").is_in(rows["age"].implode()))
+        return at_given_ages.with_columns(qx=rows["qx"], dx=pl.col("lx") * rows["qx"])
 
     return tables(rates, by).stack(values, LIFE_VALUES)
 

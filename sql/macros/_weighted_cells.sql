@@ -9,9 +9,24 @@ with _clipped as (
     select
         population,
         sex,
-        birth_date,
+        case
+            when birth_date is null then error('A spell has no birth_date. Give one, or filter it out.')
+            else birth_date
+        end as birth_date,
         weight,
-        greatest(entry_date, cast(first_day as date)) as entry_date,
+        case
+            -- A day such as '01/03/20' is cast to the year 1.
+            when cast(first_day as date) between date '0001-01-02' and date '0999-12-31'
+                or cast(last_day as date) < date '1000-01-01'
+                then error('Write the first and last days as YYYY-MM-DD.')
+            when cast(first_day as date) > cast(last_day as date)
+                then error('The first day observed is after the last. Swap them.')
+            when exit_date < entry_date
+                then error('A spell has an exit_date before its entry. Correct it, or filter it out.')
+            when entry_date is null and cast(first_day as date) is null
+                then error('A spell has no entry_date. Give one, or filter it out.')
+            else greatest(entry_date, cast(first_day as date))
+        end as entry_date,
         least(exit_date, cast(last_day as date) + 1) as exit_date,
         is_death and exit_date <= coalesce(cast(last_day as date), exit_date) as is_death
     from query_table(spells)

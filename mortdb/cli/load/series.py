@@ -13,7 +13,7 @@ KINDS: Kinds = {
         "Deaths and exposures, by row or as a grid.",
         {
             "population": Population,
-            "column": column("sex, age, year, deaths or exposure"),
+            "column": column("sex, age, year, deaths, exposure or country"),
             "sex": SEX,
             "measure": Annotated[
                 Literal["deaths", "exposure"] | None, Option(help="If a grid does not say.")
@@ -27,21 +27,26 @@ KINDS: Kinds = {
         "Population counts from INSEE, Eurostat or any long file.",
         {
             "population": Population,
-            "column": column("sex, age, year, value or area"),
+            "column": column("sex, age, year, value, area or country"),
             "sex": SEX,
             "country": COUNTRY,
         },
     ),
     "daily-deaths": (
-        "Deaths by day: INSEE's table, or any dates and deaths.",
+        "Deaths by day or month: INSEE's files, or any dates and deaths.",
         {
             "population": Population,
-            "column": column("date, deaths or area"),
+            "column": column("date, year, month, day, deaths, area or country"),
             "field": text("FM|FE", "INSEE's territory. Default: FM, metropolitan."),
+            "country": COUNTRY,
         },
     ),
     "weekly-deaths": (
-        "Weekly deaths from HMD (STMF) or Eurostat.",
-        {"population": Population, "country": COUNTRY},
+        "Weekly deaths from HMD (STMF), Eurostat or any plain series.",
+        {
+            "population": Population,
+            "country": COUNTRY,
+            "column": column("year, week, week_start, week_end, sex, age, deaths or country"),
+        },
     ),
 }

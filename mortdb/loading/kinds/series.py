@@ -37,19 +37,30 @@ def counts(
     return plain_job("counts", population, read_counts, "counts", checks.check_counts, **options)
 
 
-def daily_deaths(population: str, column: Columns = None, field: str | None = None) -> Job:
+def daily_deaths(
+    population: str, column: Columns = None, field: str | None = None, country: str | None = None
+) -> Job:
     return plain_job(
         "daily-deaths",
         population,
         read_daily,
         "daily_deaths",
+        checks.check_daily,
         columns=dict(column or {}),
         field=field,
+        country=country,
     )
 
 
-def weekly_deaths(population: str, country: str | None = None) -> Job:
-    return plain_job("weekly-deaths", population, read_weekly, "weekly_deaths", country=country)
+def weekly_deaths(population: str, country: str | None = None, column: Columns = None) -> Job:
+    return plain_job(
+        "weekly-deaths",
+        population,
+        read_weekly,
+        "weekly_deaths",
+        country=country,
+        columns=dict(column or {}),
+    )
 
 
 def population(

@@ -13,7 +13,8 @@ _YEARS = (
     r"|ar|aar|lata?|let|ani|歳|才"
 )
 _UNIT = rf"(?:\s*(?:{_YEARS}))?"
-_AND = r"(?:et|ou|and|or|&|und|u\.|oder|e|ed|o|y|en|of|og|och|eller|i|a)"
+# "at" is a slip for "et" in INSEE's table 6.
+_AND = r"(?:et|at|ou|and|or|&|und|u\.|oder|e|ed|o|y|en|of|og|och|eller|i|a)"
 _MORE = (
     r"(?:\+|plus|over|more|older|above|up|alter|aelter|mehr|oltre|piu|mas|mais|ouder|meer"
     r"|derover|aldre|eldre|wiecej|vice|以上)"

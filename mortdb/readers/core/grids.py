@@ -11,13 +11,17 @@ from mortdb.readers.core.columns import plain
 from mortdb.readers.core.delimited import SEPARATORS, records, split_line
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
-from mortdb.readers.core.values import SEXES
+from mortdb.readers.core.unused import Unused, is_figure, unused_figures
+from mortdb.readers.core.values import SEXES, decode
 from mortdb.readers.core.workbook import as_records, sheets
 
 Row = tuple[int, list[str]]
 _YEAR = re.compile(
-    r"(?:x|g|g[ée]n[ée]ration\s*)?((?:1[6-9]|2[01])\d\d)(?:[.,]0+)?(?:\s*\(p\))?", re.IGNORECASE
+    r"(?:x|g|g[ée]n[ée]ration\s*)?((?:1[6-9]|2[01])\d\d)(?:[.,]0+)?"
+    r"(?:\s*(?:\*+|\(?p\)?|\((?:[er]|prov\w*\.?)\)))?",  # Provisional, estimated or revised.
+    re.IGNORECASE,
 )
+_TOTAL = r"total|totaal|totaux|gesamt|zusammen|^ensemble|^tous|^all(ages|years)?$|^sum$|^somme$"
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,20 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Grid:
-    """`cells` has line, age (a label), year and value (text). `title` is the text above them."""
+    """`cells` has line, age (a label), year and value (text). `title` is the text above them.
+
+    `margins` is like `cells`, with labels for years. It has the totals, and the rows of figures
+    beside the cells whose label cannot be read. Any other figure of the sheet is in `unused`.
+    """
 
     cells: pl.DataFrame
     title: str
+    margins: pl.DataFrame
+    unused: Unused
+
+    def with_margins(self) -> pl.DataFrame:
+        cells = self.cells.with_columns(pl.col("year").cast(pl.String))
+        return pl.concat([cells, self.margins]).sort("line", maintain_order=True)
 
 
 def read_sheets(source: Source, separators: Iterable[str] = SEPARATORS) -> list[Sheet]:
@@ -76,29 +90,88 @@ def year_of(label: str) -> int | None:
 def find_grid(sheet: Sheet) -> Grid | None:
     """The first block with years across and ages down, or ages across and years down."""
     for index, (_, header) in enumerate(sheet.rows[:-1]):
-        below = sheet.rows[index + 1][1][0]
         for across, down in ((year_of, age_group), (age_group, year_of)):
             places = [at for at, label in enumerate(header) if at and across(label) is not None]
-            is_header = down(header[0]) is None and 2 * len(places) > sum(map(bool, header[1:]))
-            if places and is_header and down(below) is not None:
-                body = block(sheet.rows[index + 1 :], down)
-                cells = [
-                    (line, row[0], year_of(header[at]), row[at] or None)
-                    if across is year_of
-                    else (line, header[at], year_of(row[0]), row[at] or None)
-                    for line, row in body
-                    for at in places
-                ]
-                schema = {"line": pl.Int64, "age": pl.String, "year": pl.Int32, "value": pl.String}
-                title = " ".join([*(" ".join(row) for _, row in sheet.rows[:index]), header[0]])
-                return Grid(pl.DataFrame(cells, schema, orient="row"), title)
+            others = [label for label in header[1:] if label and not is_total_label(label)]
+            if down(header[0]) is not None or 2 * len(places) <= len(others):
+                continue
+            below = sheet.rows[index + 1 :]
+            # A total, or an age such as "Newborn", may come first.
+            above = _figure_rows(below[:1], places, down)
+            body = block(below[len(above) :], down)
+            if body and down(body[0][1][0]) is not None:
+                body = _before_summaries(body) if down is age_group else body
+                beside = above + _figure_rows(below[len(above) + len(body) :], places, down)
+                return _grid(sheet, index, places, body, beside, across is year_of)
     return None
+
+
+def _figure_rows(
+    rows: Sequence[Row], places: list[int], read_label: Callable[[str], object]
+) -> list[Row]:
+    """The first rows that hold figures under no good label, as far as a total or another header."""
+    found = []
+    for line, cells in rows:
+        figures = [cells[at] for at in places if is_figure(cells[at])]
+        is_header = len(figures) > 1 and all(map(year_of, figures))
+        if not figures or is_header or read_label(cells[0]) is not None:
+            break
+        found.append((line, cells))
+        if is_total_label(cells[0]):
+            break
+    return found
+
+
+def _before_summaries(body: list[Row]) -> list[Row]:
+    """Without the broad groups, such as "under 20", that sum the ages up again under a total."""
+    oldest = -1
+    for index, (_, cells) in enumerate(body[:-1]):
+        if group := age_group(cells[0]):
+            oldest = max(oldest, group[0])
+        elif is_total_label(cells[0]):
+            later = [group for _, row in body[index:] if (group := age_group(row[0]))]
+            if min(age for age, _ in later) <= oldest and all(width != 1 for _, width in later):
+                return body[:index]
+    return body
+
+
+def _grid(
+    sheet: Sheet, top: int, places: list[int], body: list[Row], beside: list[Row], by_age: bool
+) -> Grid:
+    """`top` is the header's position, and `places` are its good labels'. Rows may be `by_age`."""
+    header_line, header = sheet.rows[top]
+    totals = [at for at, label in enumerate(header) if at and is_total_label(label)]
+
+    def frame(rows: list[Row], columns: list[int]) -> pl.DataFrame:
+        names = ["age", "year"] if by_age else ["year", "age"]
+        schema = {"line": pl.Int64, **dict.fromkeys([*names, "value"], pl.String)}
+        cells = [
+            (line, row[0], header[at], row[at] or None) for line, row in rows for at in columns
+        ]
+        found = pl.DataFrame(cells, schema, orient="row")
+        return found.select("line", "age", "year", "value")
+
+    cells = frame(body, places)
+    margins = pl.concat([frame(beside, places + totals), frame(body, totals)])
+    years = decode(margins["year"], lambda label: str(year_of(label) or label), pl.String)
+    lines = {header_line, *(line for line, _ in body + beside)}
+    return Grid(
+        cells.with_columns(year=decode(cells["year"], year_of, pl.Int32)),
+        " ".join([*(" ".join(row) for _, row in sheet.rows[:top]), header[0]]),
+        margins.with_columns(year=years),
+        unused_figures(sheet.name, sheet.rows, lines, {0, *places, *totals}),
+    )
+
+
+def is_total_label(label: str) -> bool:
+    return says(label, _TOTAL)
 
 
 def block(rows: Sequence[Row], read_label: Callable[[str], object]) -> list[Row]:
     """The rows down to the last good label before the labels start again.
 
-    A bad label among good ones stays, to be rejected with its line. Totals and notes below go.
+    A bad label among good ones stays, to be rejected with its line. What lies below is the
+    caller's to account for.
     """
     seen: set[str] = set()
     end = 0

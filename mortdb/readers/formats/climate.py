@@ -10,6 +10,7 @@ from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import first_text, read_table
 from mortdb.readers.core.text import Lines
+from mortdb.readers.core.unused import Unused
 from mortdb.readers.formats.temperatures import MEASURES, ROLES, daily_temperatures
 
 _LAYOUT = Layout(
@@ -49,7 +50,9 @@ def read_climate(source: Source, scenario: str | None, model: str | None) -> Rea
         }
     )
     place = pl.concat_str("point", "latitude", "longitude", separator=" ", ignore_nulls=True)
-    reading = daily_temperatures(source, reading.with_columns(place=place), offsets)
+    reading = daily_temperatures(
+        source, reading.with_columns(place=place), offsets, has_column_option=False
+    )
     reading.details.update(
         scenario=scenario, model=model or header.get("modele", "").removesuffix(" (RCM - GCM)")
     )
@@ -79,9 +82,8 @@ def _drias(source: Source) -> tuple[Reading, dict[str, str], dict[str, float]]:
         places = _LAYOUT.locate(names)
     except MortdbError as error:
         raise source.error(str(error)) from None
-    body = lines.filter(
-        ~is_comment, pl.col("text").str.contains(r"^[-\d]")
-    )  # A line of column names may come first.
+    # A line of column names may come first.
+    body = lines.filter(~is_comment, pl.col("text").str.contains(r"^[-\d]|[;,\s]-?\d"))
     splitter = (
         r"[^;\s\"]+"
         if body["text"].str.contains(r"[;\s]").any() and not body["text"].str.contains(r",\s").any()
@@ -114,7 +116,9 @@ def _drias(source: Source) -> tuple[Reading, dict[str, str], dict[str, float]]:
     how = {
         "form": f"DRIAS, {', '.join(names)}" + (", from kelvins" if any(offsets.values()) else "")
     }
-    reading = Reading(rows, rows.height, how, details={"separator": None})
+    others = (name for at, name in enumerate(names) if at not in places.values())
+    reading = Reading(rows, rows.height, how, details={"separator": None}, header=names)
+    reading = reading.ignoring(Unused.of_names("columns", others))
     return (
         reading.flag("rejected", pl.col("text"), wrong_field_count=pl.col("count") != len(names)),
         header,

@@ -11,6 +11,8 @@ from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_table
 from mortdb.readers.core.values import numbers, present
+from mortdb.readers.formats.periods import doubt_days
+from mortdb.readers.formats.totals import one_fault_a_line
 
 _WHEN = {"date": words("date date_obs"), "week": words("week semaine")}
 
@@ -50,6 +52,7 @@ def read_covariates(source: Source, names: Sequence[str]) -> Reading:
         )
         .without_copies(source, content, ["name", "first"], ["number"], "a file for each")
     )
+    reading = one_fault_a_line(doubt_days(reading, "first") if when == "date" else reading)
     days = pl.date_ranges("first", pl.col("first") + pl.duration(days=6 if when == "week" else 0))
     return replace(
         reading, rows=reading.rows.select("line", "name", date=days, value="number").explode("date")

@@ -13,7 +13,8 @@ from mortdb.readers.core.grids import read_sheets
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import first_text, read_table
-from mortdb.readers.core.values import is_unsplit, numbers, present
+from mortdb.readers.core.values import numbers, present
+from mortdb.readers.formats.totals import check_totals, one_fault_a_line, without_total_of_sexes
 
 _DIMENSIONS = ("geo", "sex", "age", "unit")
 _SDMX = Layout(
@@ -27,7 +28,7 @@ _SDMX = Layout(
     repeated=frozenset(_DIMENSIONS),  # Each code may be followed by its label, under the same name.
 )
 _KEY = re.compile(r"\\time(_period)?\b", re.IGNORECASE)
-_FLAGS = r"\s*[a-z]+$"
+_FLAGS = r"\s*[a-z]*\s*([@|][A-Za-z]+)?$"  # Such as "p" for provisional, "@C" for confidential.
 
 
 def is_eurostat(source: Source) -> bool:
@@ -61,7 +62,8 @@ def read_eurostat(source: Source, country: str | None) -> Reading:
         )
     period, content = pl.col("period").str, joined("geo", "sex", "age", "period", "value")
     reading = (
-        replace(reading, rows=rows.filter(geo=chosen))
+        replace(reading, rows=rows)
+        .leave_out("other countries", pl.col("geo").ne_missing(chosen))
         .with_columns(value=pl.col("value").str.replace(_FLAGS, "").replace("", None))
         .where(present("value").is_not_null())
     )
@@ -96,12 +98,26 @@ def read_eurostat(source: Source, country: str | None) -> Reading:
         .without_copies(
             source, content, [*keys, "age"], ["count"], "a data set with no other breakdown"
         )
-        .where(is_unsplit("code", "t", "week"))
-        .where(~is_total | pl.col("x").is_null().all().over(keys))
-        .where(~is_unknown | (pl.col("x").is_not_null().any().over(keys) & (pl.col("count") > 0)))
     )
-    has_ages = reading.rows["x"].is_not_null().any()
-    return (reading.where(is_finest(*keys)) if has_ages else reading).explain(country=chosen)
+    return one_fault_a_line(_without_totals(reading, content)).explain(country=chosen)
+
+
+def _without_totals(reading: Reading, content: pl.Expr) -> Reading:
+    keys, has_age = ("t", "week", "code"), pl.col("x").is_not_null()
+    is_total, is_unknown = pl.col("age") == "TOTAL", pl.col("age") == "UNK"
+    reading = reading.with_columns(ages=pl.when(~is_total).then("age"))
+    reading, both_sexes = without_total_of_sexes(reading, "t", "week")
+    reading = reading.with_columns(has_ages=has_age.any().over(keys))
+    all_ages = reading.rows.filter(is_total, "has_ages")
+    reading = (
+        reading.leave_out("totals", is_total & pl.col("has_ages"))
+        .where(~is_unknown | (pl.col("count") > 0))
+        .leave_out("unknown ages, where no age is known", is_unknown & ~pl.col("has_ages"))
+    )
+    if reading.rows["x"].is_not_null().any():
+        reading = reading.leave_out("broader groups of ages", ~is_finest(*keys))
+    totals = pl.concat([all_ages, both_sexes], how="diagonal")
+    return check_totals(reading, totals, content, ["code", "ages"], ["t", "week"])
 
 
 def _tsv(source: Source) -> Reading:

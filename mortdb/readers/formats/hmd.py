@@ -10,12 +10,13 @@ from mortdb.readers.core.dates import dates
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.text import Lines
+from mortdb.readers.core.unused import Unused
 from mortdb.readers.core.values import numbers, present, whole
 
 _TITLE = re.compile(
     r"(?P<country>.+?)\s*,\s*(?P<measure>[^,]+?)\s*\((?P<shape>[^()]*)\)(?P<rest>[^()]*)$"
 )
-_VINTAGE = re.compile(r"last modified:\s*(\d\d?\W\w+\W\d{4})", re.IGNORECASE)
+_VINTAGE = re.compile(r"last modified:\s*(\d\d?\W\w+\W\d{4}|\d{4}\W\d\d?\W\d\d?)", re.IGNORECASE)
 _MEASURES = {
     "deaths": "deaths",
     "exposure to risk": "exposure",
@@ -66,6 +67,8 @@ def read_hmd(source: Source) -> Reading:
     reading = _check(source, Reading(rows, rows.height, {}, details=details), keys, columns)
     reading.details["layout"] = _layout(source, reading.rows, details, keys)
     form = "{country}: {measure}, {layout}, vintage {vintage}".format(**reading.details)
+    if columns == _SEXES:
+        reading = reading.ignoring(Unused.of_names("columns", ["Total"]))
     return _long(reading, columns).explain(form=form)
 
 

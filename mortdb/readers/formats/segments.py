@@ -7,8 +7,8 @@ import polars as pl
 
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
+from mortdb.readers.formats.totals import TOTAL
 
-_TOTAL = r"(?i)^((grand|sub|sous).?)?(totals?|totaux|total g[ée]n[ée]ral|ensemble|all|tous|toutes)$"
 _MAYBE_TOTAL = r"(?i)\b(totals?|totaux|ensemble|all|tous|toutes|both|somme|sum)\b"
 _CELL = ("measure", "code", "x", "t")
 _COUNT = pl.col("count")
@@ -52,7 +52,7 @@ def _total_labels(rows: pl.DataFrame, role: str) -> list[str]:
     """A blank, or a label such as "All risks", is a total only if the others add up to it."""
     label = pl.col(role).fill_null("")
     labels = rows.select(label.unique().sort()).to_series()
-    totals = labels.filter(labels.str.contains(_TOTAL)).to_list()
+    totals = labels.filter(labels.str.contains(TOTAL)).to_list()
     rows = rows.filter(~label.is_in(totals))
     for doubt in labels.filter(labels.str.contains(_MAYBE_TOTAL) | (labels == "")):
         cells = rows.group_by(_CELL).agg(

@@ -9,6 +9,7 @@ from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import first_text, read_table
 from mortdb.readers.core.values import decode, department, numbers, present, whole
+from mortdb.readers.formats.periods import doubt_days
 from mortdb.readers.formats.stations import COLDEST, HOTTEST, read_stations
 
 MEASURES = {
@@ -59,12 +60,16 @@ def read_temperatures(source: Source, area: str | None, columns: dict[str, str])
 
 
 def daily_temperatures(
-    source: Source, reading: Reading, offsets: dict[str, float] | None = None
+    source: Source,
+    reading: Reading,
+    offsets: dict[str, float] | None = None,
+    has_column_option: bool = True,
 ) -> Reading:
     """Type and check the texts place, date and any measures. `offsets` make those °C."""
     given = [name for name in MEASURES if name in reading.rows]
     if "tmean" not in given and len(given) < 2:
-        raise reading.lacking(source, "the mean temperature", "Name it with --column tmean=HEADER.")
+        remedy = "Name it with --column tmean=HEADER." if has_column_option else "Call it tmean."
+        raise reading.lacking(source, "the mean temperature", remedy)
     content = joined("place", "date", *given)
     reading = reading.where(pl.any_horizontal(present(name).is_not_null() for name in given))
     days, values = dates(source, reading.rows, ["date"]), numbers(source, reading, given)
@@ -82,7 +87,8 @@ def daily_temperatures(
             f"Many temperatures are above {HOTTEST}, so they are not in °C. Convert them."
         )
     return (
-        reading.flag(
+        doubt_days(reading, "_date")
+        .flag(
             "rejected",
             content,
             unreadable_date=pl.col("_date").is_null(),
@@ -98,7 +104,7 @@ def daily_temperatures(
             content,
             ["place", "_date"],
             [f"_{name}" for name in given],
-            "--column area=HEADER",
+            "--column area=HEADER" if has_column_option else "a file for each",
         )
         .with_columns(
             date=pl.col("_date"), tmin=low, tmax=high, tmean=pl.coalesce(mean, (low + high) / 2)

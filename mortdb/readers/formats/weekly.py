@@ -1,17 +1,28 @@
-"""Weekly deaths: HMD's (STMF) in its input or output layout, and Eurostat's."""
+"""Weekly deaths: HMD's (STMF) in its input or output layout, Eurostat's, or any plain series."""
 
 from dataclasses import replace
 
 import polars as pl
 
-from mortdb.errors import listing, require_choice
-from mortdb.readers.core.ages import OLDEST
+from mortdb.errors import require_choice
+from mortdb.readers.core.ages import OLDEST, age_groups, is_finest
 from mortdb.readers.core.columns import Layout, words
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_table
-from mortdb.readers.core.values import is_unsplit, numbers, present, sexes, whole
+from mortdb.readers.core.values import numbers, present, sexes, whole
+from mortdb.readers.formats.count_cells import refuse_steps
 from mortdb.readers.formats.eurostat import is_eurostat, read_eurostat
+from mortdb.readers.formats.periods import refuse_running_totals
+from mortdb.readers.formats.splits import one_country, refuse_hidden_split, with_countries
+from mortdb.readers.formats.totals import (
+    check_totals,
+    leave_out_figures,
+    names_a_total,
+    one_fault_a_line,
+    without_total_of_sexes,
+)
+from mortdb.readers.formats.weeks import OTHER_TIMES, with_weeks
 
 # The output layout's columns of deaths: their first age and their width. Its rates follow them,
 # under the same names.
@@ -22,93 +33,148 @@ _GROUPS = {
     "75-84": (75, 10),
     "85+": (85, None),
 }
+ROLES = {
+    "year": words("year annee iso_year jahr anno ano jaar"),
+    "week": words(
+        "week semaine iso_week week_number year_week woche kalenderwoche settimana semana"
+    ),
+    "sex": words("sex sexe gender"),
+    "age": words("age age_group tranche_d_age classe_d_age"),
+    "deaths": words("deaths death deces nb_deces nombre_de_deces"),
+}
+_STMF = {
+    "width": words("ageinterval"),
+    "total": words("DTotal"),
+    **{group: words(f"{group} D{group} D{group.replace('+', 'p')}") for group in _GROUPS},
+}
 _LAYOUT = Layout(
-    {
-        "country": words("popcode countrycode"),
-        "year": words("year annee"),
-        "week": words("week semaine"),
-        "sex": words("sex sexe"),
-        "age": words("age"),
-        "width": words("ageinterval"),
-        "deaths": words("deaths deces"),
-        **{group: words(f"{group} D{group} D{group.replace('+', 'p')}") for group in _GROUPS},
-    },
-    required=["year", "week", "sex"],
-    remedy="Load an STMF file as HMD publishes it.",
-    repeated=frozenset(_GROUPS),
+    ROLES | OTHER_TIMES | _STMF,
+    required=[],
+    repeated=frozenset([*_GROUPS, "total"]),
+    optional=frozenset(OTHER_TIMES),
 )
 _WEEK = ("t", "w")
+_COUNT = pl.col("count")
 
 
-def read_weekly(source: Source, country: str | None) -> Reading:
+def read_weekly(
+    source: Source, country: str | None, columns: dict[str, str] | None = None
+) -> Reading:
     """sex, age and age_width (NULL if unknown; open), year, week (NULL if unknown), deaths."""
+    columns = columns or {}
+    for role in columns:
+        require_choice("role", role, [*ROLES, "week_start", "week_end", "country"])
     if is_eurostat(source):
-        return _eurostat(source, country)
-    reading = _one_country(source, read_table(source, _LAYOUT), country)
-    headers = reading.details["headers"]
-    if headers.keys() >= _GROUPS.keys():
-        parts = [
-            reading.select(
-                "year",
-                "week",
-                "sex",
-                age=pl.lit(str(first_age)),
-                width=pl.lit(str(span or "+")),
-                deaths=pl.col(group),
-            ).rows
-            for group, (first_age, span) in _GROUPS.items()
-        ]
-        reading = replace(reading, rows=pl.concat(parts).sort("line"))
-    elif not headers.keys() >= {"age", "width", "deaths"}:
-        raise source.error(
-            "It has neither the columns Age, AgeInterval and Deaths, nor one for each age group. "
-            "Load an STMF file as HMD publishes it."
-        )
+        return one_fault_a_line(_eurostat(source, country))
+    layout = with_countries(replace(_LAYOUT, chosen=columns))
+    reading = read_table(source, layout)
+    is_wide = reading.details["headers"].keys() >= _GROUPS.keys()
+    if not is_wide and "deaths" not in reading.rows:
+        raise reading.lacking(source, "the deaths", "Name them with --column deaths=HEADER.")
+    reading = one_country(source, reading, country, pl.col("85+" if is_wide else "deaths"))
+    reading = with_weeks(source, reading, columns)
+    remedy = (
+        'If that is the sex or the age, say so, as in --column "age={header}". If not, add those '
+        "rows up."
+    )
+    refuse_hidden_split(source, layout, reading, ["year", "week", "sex", "age"], remedy)
+    if "sex" not in reading.rows:
+        reading = reading.with_columns(sex=pl.lit("U"))
+    if is_wide:
+        reading = _from_columns(reading)
+    elif "age" not in reading.rows:
+        reading = reading.with_columns(age=pl.lit("TOT"))
     content = joined("year", "week", "sex", "age", "deaths")
-    text = {name: pl.col(name).str.to_uppercase() for name in ("sex", "age", "week")}
-    year, age, width = whole("year"), whole("age"), whole("width")
-    # A width that is no number, such as "+", marks the open group. A fraction must not pass for it.
-    has_fractional_width = width.is_null() & pl.col("width").str.contains(r"\d[.,]\d")
-    is_undated, t, w = (text["week"].is_in(["99", "UNK"])), pl.col("t"), pl.col("w")
-    sex = reading.rows.select(text["sex"].replace("B", "U")).to_series()
-    reading = reading.with_columns(
-        t=pl.when(year.is_between(1, 9999)).then(year),
-        w=pl.when(~is_undated).then(whole("week")),
-        x=pl.when(age.is_between(0, OLDEST)).then(age),
-        code=sexes(source, sex),
-        count=numbers(source, reading, ["deaths"])["deaths"],
-    ).where(present("deaths").is_not_null())
-    if "85+" in headers and reading.rows.select(pl.max("count").is_between(0, 1, "none")).item():
+    reading = _typed(source, reading.where(present("deaths").is_not_null()), content)
+    largest = _COUNT.filter(pl.col("x").is_not_null()).max()
+    if is_wide and reading.rows.select(largest.is_between(0, 1, "none")).item():
         raise source.error(
             "Its first columns by age hold rates. Put the deaths before them, as HMD does."
         )
-    reading = reading.flag(
-        "rejected",
-        content,
-        unreadable_age_or_year=t.is_null()
-        | has_fractional_width.fill_null(False)
-        | (pl.col("x").is_null() & ~text["age"].is_in(["TOT", "UNK"]).fill_null(False)),
-        impossible_week=~(is_undated | _is_week(t, w)).fill_null(False),
-        unknown_sex=pl.col("code").is_null(),
-        unreadable_number=pl.col("count").is_null(),
-        negative_number=pl.col("count") < 0,
-    ).without_copies(source, content, [*_WEEK, "code", "age"], ["count"], "a file for each area")
-    # A total is kept only for a week that has no parts.
-    is_total, count = text["age"] == "TOT", pl.col("count")
-    has_ages = (~is_total).any().over(*_WEEK, "code")
-    parts_sum = count.filter(~is_total).sum().over(*_WEEK, "code")
-    reading = (
-        reading.flag(
-            "noted", content, wrong_subtotal=is_total & has_ages & ((count - parts_sum).abs() > 0.5)
+    reading = _without_totals(reading, content, may_overlap="width" not in reading.rows)
+    reading = refuse_running_totals(source, reading, ["code", "x"], [*_WEEK], "deaths" in columns)
+    reading = reading.flag("noted", content, unknown_week=pl.col("w").is_null())
+    return one_fault_a_line(reading).select(
+        sex=pl.col("code"),
+        age=pl.col("x"),
+        age_width=pl.col("span"),
+        year=pl.col("t"),
+        week=pl.col("w"),
+        deaths=_COUNT,
+    )
+
+
+def _from_columns(reading: Reading) -> Reading:
+    labels = {group: (str(age), str(span or "+")) for group, (age, span) in _GROUPS.items()}
+    if "total" in reading.rows:
+        labels["total"] = ("TOT", "")
+    parts = [
+        reading.select(
+            "year", "week", "sex", age=pl.lit(age), width=pl.lit(width), deaths=pl.col(role)
+        ).rows
+        for role, (age, width) in labels.items()
+    ]
+    return replace(reading, rows=pl.concat(parts).sort("line", maintain_order=True))
+
+
+def _typed(source: Source, reading: Reading, content: pl.Expr) -> Reading:
+    """With t, w, code, x, span and count. STMF gives a group's width, and other files its label."""
+    if "width" in reading.rows:
+        age, width = whole("age"), whole("width")
+        # A width that is no number, such as "+", marks the open group. A fraction must not.
+        is_whole = width.is_not_null() | ~pl.col("width").str.contains(r"\d[.,]\d").fill_null(False)
+        reading = reading.with_columns(
+            x=pl.when(age.is_between(0, OLDEST), is_whole).then(age), span=width
         )
-        .where(~(is_total & has_ages))
-        .where(is_unsplit("code", *_WEEK))
-        .where(pl.col("x").is_not_null() | is_total | (count > 0))
-        .flag("noted", content, unknown_week=w.is_null())
+    else:
+        ages = age_groups(reading.rows["age"])
+        refuse_steps(source, pl.DataFrame(ages))
+        reading = reading.with_columns(x=ages["x"], span=ages["width"])
+    is_unknown = pl.col("age").str.contains("(?i)^(unk|inconnu)").fill_null(False)
+    is_undated = pl.col("week").str.to_uppercase().is_in(["99", "UNK"])
+    all_weeks = names_a_total("week") | names_a_total("year")
+    sex = reading.rows.select(pl.when(names_a_total("sex")).then(pl.lit("U")).otherwise("sex"))
+    year, t, w = whole("year"), pl.col("t"), pl.col("w")
+    reading = reading.with_columns(
+        t=pl.when(year.is_between(1, 9999)).then(year),
+        w=pl.when(~is_undated).then(whole("week")),
+        code=sexes(source, sex.to_series()),
+        count=numbers(source, reading, ["deaths"])["deaths"],
+        ages=pl.when(~names_a_total("age")).then("age"),
     )
-    return reading.select(
-        sex=pl.col("code"), age=pl.col("x"), age_width=width, year=t, week=w, deaths=count
+    totals = reading.rows.filter(all_weeks)
+    reading = (
+        reading.leave_out("totals", all_weeks)
+        .flag(
+            "rejected",
+            content,
+            unreadable_age_or_year=t.is_null()
+            | (pl.col("x").is_null() & ~names_a_total("age") & ~is_unknown),
+            impossible_week=~(is_undated | _is_week(t, w)).fill_null(False),
+            unknown_sex=pl.col("code").is_null(),
+            unreadable_number=_COUNT.is_null(),
+            negative_number=_COUNT < 0,
+        )
+        .without_copies(
+            source, content, [*_WEEK, "code", "ages"], ["count"], "a file for each area"
+        )
     )
+    return check_totals(reading, totals, content, ["t"], ["code", "ages"])
+
+
+def _without_totals(reading: Reading, content: pl.Expr, may_overlap: bool) -> Reading:
+    """A total is kept only for a week that has no parts."""
+    has_label = pl.col("ages").is_not_null()
+    reading, both_sexes = without_total_of_sexes(reading, *_WEEK)
+    is_total = ~has_label & has_label.any().over(*_WEEK, "code")
+    all_ages = reading.rows.filter(is_total)
+    reading = leave_out_figures(reading, "totals", is_total)
+    if may_overlap and reading.rows["x"].is_not_null().any():
+        reading = reading.with_columns(width=pl.col("span"))
+        reading = reading.leave_out("broader groups of ages", ~is_finest(*_WEEK, "code"))
+    totals = pl.concat([all_ages, both_sexes])
+    reading = check_totals(reading, totals, content, ["code", "ages"], _WEEK)
+    return reading.where(pl.col("x").is_not_null() | ~has_label | (_COUNT > 0))
 
 
 def _eurostat(source: Source, country: str | None) -> Reading:
@@ -136,19 +202,3 @@ def _eurostat(source: Source, country: str | None) -> Reading:
 
 def _is_week(year: pl.Expr, week: pl.Expr) -> pl.Expr:
     return week.is_between(1, pl.date(year, 12, 28).dt.week())
-
-
-def _one_country(source: Source, reading: Reading, country: str | None) -> Reading:
-    codes = (
-        sorted(
-            reading.rows["country"].filter(reading.rows["week"].is_not_null()).drop_nulls().unique()
-        )
-        if "country" in reading.rows
-        else []
-    )
-    if country:
-        require_choice("country", country, codes)
-        return reading.where(pl.col("country") == country).explain(country=country)
-    if len({code.upper() for code in codes}) > 1:
-        raise source.error(f"It holds {listing(codes)}. Choose one with --country.")
-    return reading
