@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from mortdb import MortdbError
+
 from support import HEADER, count_days, reference, shared
 
 TOTALS = "select sum(deaths), sum(exposure) from mart.mortality"
@@ -205,3 +207,25 @@ def test_the_simulated_portfolio_gives_the_reference_triangles(cli, query):
             "and age between 30 and 95"
         )
         assert totals == [(row["actual"], pytest.approx(row["expected"], rel=1e-4))]
+
+
+def test_bad_spells_and_days_are_refused(db):
+    life = """
+        select 'p' as population, 'F' as sex, date '1950-01-01' as birth_date,
+            date '2019-01-01' as entry_date, date '2021-01-01' as exit_date, true as is_death,
+            cast(null as date) as issue_date, 1 as amount
+    """
+    for change, days, cause in [
+        ("cast(null as date) as birth_date", "", "no birth_date"),
+        ("cast(null as date) as entry_date", "", "no entry_date"),
+        ("date '2018-01-01' as exit_date", "", "before its entry"),
+        ("1 as amount", ", first_day := '2020-06-01', last_day := '2020-05-31'", "after the last"),
+        ("1 as amount", ", first_day := '01/03/20'", "YYYY-MM-DD"),
+        ("1 as amount", ", last_day := '31/12/20'", "YYYY-MM-DD"),
+        ("1 as amount", ", last_day := '31/12/2020'", "YYYY-MM-DD"),
+    ]:
+        for macro in ("lexis_cells", "risk_cells"):
+            with pytest.raises(MortdbError, match=cause):
+                db.sql(
+                    f"with l as (select * replace ({change}) from ({life})) from {macro}('l'{days})"
+                )

@@ -53,6 +53,8 @@ def read_daily(
     )
     reading = read_table(source, replace(layout, required=[]) if is_list else layout)
     content = joined(*reading.details["headers"])
+    if not {"date", "day", "month"} & set(reading.rows.columns):
+        raise reading.lacking(source, "the date", "Name it with --column date=HEADER.")
     if is_list:
         reading = reading.with_columns(deaths=pl.lit("1"))
     reading = one_country(source, _one_field(source, reading, field), country, pl.col("deaths"))
@@ -94,9 +96,7 @@ def _dated(source: Source, reading: Reading, content: pl.Expr) -> Reading:
     given = set(reading.rows.columns)
     if "date" not in given and given >= {"year", "month"}:
         return _from_parts(reading, content)
-    role = next((role for role in ("date", "day", "month") if role in given), None)
-    if role is None:
-        raise reading.lacking(source, "the date", "Name it with --column date=HEADER.")
+    role = next(role for role in ("date", "day", "month") if role in given)
     totals = reading.rows.filter(names_a_total(role), ~pl.col(role).str.contains(r"\d"))
     reading = reading.leave_out("totals", names_a_total(role))
     reading = check_totals(reading, totals, content, ["area"]) if totals.height else reading

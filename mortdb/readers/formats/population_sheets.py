@@ -110,19 +110,27 @@ def _departments(sheet: Sheet) -> _Part | None:
         who = sex_in(text) if text else who
         if who and (age_group(label) or is_total_label(label)):
             columns[at] = who
-    rows = [row for row in sheet.rows[index + 1 :] if any(is_figure(row[1][at]) for at in columns)]
-    areas = {line: code for line, cells in rows if (code := department(cells[0]))}
-    if not areas:
+    found: list[tuple[object, ...]] = []
+    below = [row for row in sheet.rows[index + 1 :] if any(row[1][at] for at in columns)]
+    lines, is_regrouped = {sheet.rows[index][0]}, False
+    for line, cells in below:
+        area, read = department(cells[0]), columns
+        # The overseas départements may have a header of their own, with another last group.
+        if any(age_group(cells[at]) and not is_figure(cells[at]) for at in columns):
+            labels, is_regrouped = cells, is_regrouped or cells != labels
+        elif line == below[-1][0] and says(cells[0], "^(france|total|ensemble)"):
+            area = "Total"
+            if is_regrouped:
+                read = {at: who for at, who in columns.items() if is_total_label(labels[at])}
+        if area:
+            lines.add(line)
+            found += [
+                (line, area, who, labels[at], str(year), cells[at] or None)
+                for at, who in read.items()
+            ]
+    if not found:
         return None
-    if says(rows[-1][1][0], "^(france|total|ensemble)"):
-        areas[rows[-1][0]] = "Total"
-    found: list[tuple[object, ...]] = [
-        (line, areas[line], who, labels[at], str(year), cells[at] or None)
-        for line, cells in rows
-        if line in areas
-        for at, who in columns.items()
-    ]
-    unused = unused_figures("", sheet.rows, {sheet.rows[index][0], *areas}, {0, *columns})
+    unused = unused_figures("", sheet.rows, lines, {0, *columns})
     return _Part(_frame(found), _title(sheet.rows[: index - 1]), unused)
 
 
