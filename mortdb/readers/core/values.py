@@ -12,8 +12,16 @@ from mortdb.readers.core.source import Source
 
 _MISSING = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "–", "—", ".", "nd", ":"]
 SEXES = {
-    "F": words("f female females femme femmes feminin feminine w woman women mme madame mlle 2"),
-    "M": words("m male males h homme hommes masculin masculine man men mr monsieur 1"),
+    "F": words(
+        """f female females femme femmes feminin feminine w woman women 2 mme madame mlle
+        mademoiselle melle mrs ms miss frau frauen weiblich femmina femmine donna donne mujer
+        mujeres femenino vrouw vrouwen"""
+    ),
+    "M": words(
+        """m male males h homme hommes masculin masculine man men 1 mr monsieur mister herr mann
+        männer maenner männlich maennlich maschio maschi uomo uomini hombre hombres varon varones
+        masculino mannen"""
+    ),
     "U": words("u unisex unisexe"),
 }
 
