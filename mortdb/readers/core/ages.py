@@ -1,30 +1,49 @@
 """Ages and age groups as publishers label them."""
 
 import re
+import unicodedata
 
 import polars as pl
 
 from mortdb.readers.core.values import decode
 
-_UNIT = r"(?:\s*(?:ans?|years?|yrs?))?"
-_SINGLE = re.compile(rf"(?:y|age\s*|x)?(\d{{1,3}})(?:[.,]0+)?{_UNIT}")
-_GROUP = re.compile(rf"(?:y|de\s+)?(\d{{1,3}})\s*(?:-|–|à|a|to|_)\s*(\d{{1,3}}){_UNIT}")
-_INTERVAL = re.compile(r"\[(\d{1,3})\s*[,;]\s*(\d{1,3})[\[)]")
-_OPEN = re.compile(
-    rf"(\d{{1,3}}){_UNIT}\s*(?:\+|et plus|ou plus|and over|or more|plus)|(?:y_ge|>=|≥)\s*(\d+)"
+# Labels are matched in lower case and without accents.
+_YEARS = (
+    r"ans?(?: revolus?)?|annees?|years?(?: old)?|yrs?|jahren?|jahr|ann[oi]|anos?|jaar|jaren"
+    r"|ar|aar|lata?|let|ani|歳|才"
 )
-_UNDER = re.compile(rf"(?:y_lt|<|moins de|under)\s*(\d{{1,3}}){_UNIT}")
+_UNIT = rf"(?:\s*(?:{_YEARS}))?"
+_AND = r"(?:et|ou|and|or|&|und|u\.|oder|e|ed|o|y|en|of|og|och|eller|i|a)"
+_MORE = (
+    r"(?:\+|plus|over|more|older|above|up|alter|aelter|mehr|oltre|piu|mas|mais|ouder|meer"
+    r"|derover|aldre|eldre|wiecej|vice|以上)"
+)
+_FROM = r"(?:de|from|von|da|van)\s+"
+_TO = r"(?:-|–|—|_|a|to|bis|t/m)"
+_BELOW = r"(?:y_lt|<|moins de|under|less than|unter|meno di|menos de|menores de|jonger dan)"
+_SINGLE = re.compile(rf"(?:y|age\s*|x)?(\d{{1,3}})(?:[.,]0+)?{_UNIT}")
+_GROUP = re.compile(rf"(?:y|{_FROM})?(\d{{1,3}}){_UNIT}\s*{_TO}\s*(\d{{1,3}}){_UNIT}")
+_INTERVAL = re.compile(r"\[(\d{1,3})\s*[,;]\s*(\d{1,3})[\[)]")
+# German and Dutch groups stop short of their second age.
+_SHORT_OF = re.compile(rf"(?:{_FROM})?(\d{{1,3}})\s*(?:bis unter|tot)\s*(\d{{1,3}}){_UNIT}")
+_OPEN = re.compile(
+    rf"(?:{_FROM})?(\d{{1,3}}){_UNIT}\s*(?:{_AND}\s*)?{_MORE}{_UNIT}"
+    rf"|(?:y_ge|>=|≥)\s*(\d+){_UNIT}"
+)
+_UNDER = re.compile(rf"{_BELOW}\s*(\d{{1,3}}){_UNIT}")
 OLDEST = 150
 
 
 def age_group(label: str) -> tuple[int, int | None] | None:
     """The first age and the width, which is None for an open group. None if it is no age."""
-    text, found = " ".join(label.lower().split()), None
+    letters = unicodedata.normalize("NFKD", label.lower())
+    text = " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+    found = None
     if match := _SINGLE.fullmatch(text):
         found = int(match[1]), 1
     elif match := _GROUP.fullmatch(text):
         found = int(match[1]), int(match[2]) - int(match[1]) + 1
-    elif match := _INTERVAL.fullmatch(text):
+    elif match := _INTERVAL.fullmatch(text) or _SHORT_OF.fullmatch(text):
         found = int(match[1]), int(match[2]) - int(match[1])
     elif match := _UNDER.fullmatch(text):
         found = 0, int(match[1])
