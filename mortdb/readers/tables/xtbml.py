@@ -9,51 +9,27 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from mortdb.readers.core import limits
-from mortdb.readers.core.grids import says, sex_in
 from mortdb.readers.core.source import Source
-from mortdb.readers.formats.rates import Block, Time
-
-_CELLS = {"line": pl.Int64, "age": pl.Int32, "time": pl.Int32, "value": pl.Float64}
+from mortdb.readers.tables.soa import CELLS, Document, Table
 
 
-def read_xtbml(source: Source, sex: str | None, time: Time | None) -> list[Block]:
-    """A block for each table. A "line" here is the rank of a value in its table."""
-    root = _parse(source)
-    title, content = root.findtext(".//TableName", ""), root.findtext(".//ContentType", "")
-    if (who := sex or sex_in(title, root.findtext(".//TableDescription", ""))) is None:
-        raise source.error("The table's name does not say its sex. Give --sex F, M or U.")
-    is_scale, blocks = says(content, "projectionscale|improvement"), []
+def read_xtbml(source: Source) -> Document:
+    """A "line" here is the rank of a value in its table."""
+    root, tables = _parse(source), []
     for table in root.iter("Table"):
         try:
-            cells = pl.DataFrame(list(_cells(table)), _CELLS, orient="row")
+            cells = pl.DataFrame(list(_cells(table)), CELLS, orient="row")
             per = 10.0 ** float(table.findtext(".//ScalingFactor") or 0)
         except (ValueError, TypeError, OverflowError, pl.exceptions.PolarsError) as error:
             raise source.error(
                 f"A value or an axis is not a number ({error}). Download the table again."
             ) from None
-        if cells.is_empty():
-            continue
-        # Axis names are sometimes exchanged, so the values tell ages from years.
-        if (cells["age"] > 200).all():
-            cells = cells.rename({"age": "time", "time": "age"})
-        if cells["age"].has_nulls():
-            raise source.error("The table has no axis of ages.")
-        axis: Time | None = None
-        if cells["time"].is_not_null().any():
-            by_cohort = says(content, "generation") and not is_scale
-            axis = (
-                "duration"
-                if (cells["time"] <= 200).all()
-                else time or ("cohort" if by_cohort else "year")
-            )
-        blocks.append(
-            Block(
-                "", who, cells, "improvement" if is_scale else None, axis, per if per != 1 else None
-            )
-        )
-    if not blocks:
-        raise source.error("There is no table of values in it. Load an XTbML file.")
-    return blocks
+        axes = [axis.findtext("AxisName") or axis.get("id", "") for axis in table.iter("AxisDef")]
+        tables.append(Table(table.findtext(".//TableDescription", ""), axes, cells, per))
+    name, description, content = (
+        root.findtext(f".//{tag}", "") for tag in ("TableName", "TableDescription", "ContentType")
+    )
+    return Document(name, description, content, tables)
 
 
 def _cells(table: Element) -> Iterator[tuple[int, int, int | None, float]]:

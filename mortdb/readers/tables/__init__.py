@@ -1,0 +1,1 @@
+"""Mortality tables and improvement scales, in whatever layout they are published."""
