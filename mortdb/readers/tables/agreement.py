@@ -27,7 +27,8 @@ def compared(blocks: Sequence[Block], others: Sequence[Block], hints: Hints) -> 
         return Found(checked)
     warning = (
         f"Its qx and its lx disagree, beyond their rounding: {listing(faults, 3)}. The "
-        f"{blocks[0].kind} were used. To use the others, load it again with --kind {others[0].kind}."
+        f"{blocks[0].kind} were used. To use the others, load it again with "
+        f"--kind {others[0].kind}."
     )
     return Found(checked, warnings=[warning])
 

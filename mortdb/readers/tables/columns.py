@@ -14,9 +14,16 @@ from mortdb.readers.core.unused import Unused, is_figure
 from mortdb.readers.tables.agreement import compared
 from mortdb.readers.tables.blocks import TEXTS, Block, Found, Hints, Kind, Place, Time, typed
 from mortdb.readers.tables.grids import years_are
-from mortdb.readers.tables.headers import age_letter, ages_in, is_both_sexes, per_in, sex_named
+from mortdb.readers.tables.headers import (
+    age_letter,
+    ages_in,
+    is_both_sexes,
+    measure_in,
+    per_in,
+    sex_named,
+)
 from mortdb.readers.tables.keys import axis_of, read_keys, settled_keys
-from mortdb.readers.tables.sections import Section
+from mortdb.readers.tables.sections import Column, Section
 from mortdb.readers.tables.select import by_issue_age, ultimate_at_attained_age
 from mortdb.readers.tables.series import KINDS, Series, all_series, called, wanted
 
@@ -43,11 +50,8 @@ def read_columns(source: Source, sections: Sequence[Section], hints: Hints) -> F
     others = [
         line for line, cells in first.sheet.rows if line not in lines and any(map(is_figure, cells))
     ]
-    return found + Found(unused=Unused.of_lines(f"{_sheet(first)}other figures", others))
-
-
-def _sheet(section: Section) -> str:
-    return f"in sheet {section.sheet.name!r}, " if section.sheet.name else ""
+    place = f"in sheet {first.sheet.name!r}, " if first.sheet.name else ""
+    return found + Found(unused=Unused.of_lines(f"{place}other figures", others))
 
 
 def _read_section(source: Source, section: Section, first_title: str, hints: Hints) -> Found:
@@ -234,16 +238,18 @@ def _with_select_ages(
 
 
 def _unused_columns(section: Section, chosen: Sequence[Series], keys: dict[str, int]) -> Unused:
+    def short_name(column: Column) -> str:
+        return next((text for text in reversed(column.labels) if measure_in(text)), column.header)
+
     used = {*section.ages, *keys.values(), *(series.column.at for series in chosen)}
-    headers = [column.header for column in section.columns]
+    used_names = {short_name(section.columns[at]) for at in used}
     names = []
     for column in section.columns:
         cells = section.cells(column.at)
         if column.at in used or not any(cells):
             continue
-        is_repeated = headers.count(column.header) > 1
-        if column.header and not is_repeated:
-            names.append(column.header)
+        if column.header and short_name(column) not in used_names:
+            names.append(short_name(column))
         elif any(map(is_figure, cells)):
-            names.append(" ".join(column.labels) if column.header else f"#{column.at + 1}")
-    return Unused.of_names(f"{_sheet(section)}columns", names)
+            names.append(f"#{column.at + 1} {column.header}".strip())
+    return Unused.of_names("columns", names)

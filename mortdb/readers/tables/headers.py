@@ -31,9 +31,9 @@ _AGE_HEADERS = words(f"{_AGE_WORDS} x age_x issue_age attained_age exact_age age
 # The measure named first wins, and "other" wins a tie: a probability of survival is not q.
 _MEASURES: dict[Measure, str] = {
     "other": r"\b[edpmt]\W?[xy]\b|\ba\W?x\b|esperan[cz]|expectanc|expectation|speranza|erwartung"
-    r"|verwachting|person.years|durchleb|vissuti|estacionaria|prospettiv|probsurv|overlevingskans"
+    r"|verwachting|person.years|durchleb|vissuti|estacionaria|probsurv|overlevingskans"
     r"|central (death |mortality )?rate|force of mortality"
-    r"|uberlebenswahr|surviv\w* prob|probab\w* (of|de|di) (surviv|survie|sopravv|superviv)",
+    r"|uberlebenswahr|surviv\w* prob|probab\w*( \w+){1,2} (surviv|survie|sopravv|superviv)",
     "qx": r"\bq\b|(\b|(?<=\d))q\W?x|\bq\W?[yu](?![a-z])|quotient|qmort|probabili[td]|probdeath"
     r"|sterbewahr|sterftekans|riesgo de muerte",
     "lx": r"\b[ls]\W?x|\bl\W?y\b|surviv|uberlebende|sopravviventi|supervivientes|levenden"
@@ -41,8 +41,10 @@ _MEASURES: dict[Measure, str] = {
     "improvement": r"improvement|amelioration|projection scale|\btrend|\b(aa|bb|g2)[xy]?\b"
     r"|verbesserung|miglioramento|mejora|verbetering",
 }
-_BOTH_SEXES = (
-    r"\b(total[e]?|totaal|ensemble|both|insgesamt|zusammen|ambos|unisexe?|persons|personen)\b"
+_TOTAL = re.compile(r"\b(total|ensemble|both)\b", re.IGNORECASE)
+_BOTH_SEXES = words(
+    """total totale totaal ensemble both both_sexes persons personen insgesamt zusammen
+    ambos_sexos beide_geschlechter"""
 )
 _SEX_WORDS = {word for known in SEXES.values() for word in known if not word.isdigit()}
 _SYMBOL = re.compile(r"\b(q|l|AA|BB|G2)(\W?)([xyu])(?![a-z])", re.IGNORECASE)
@@ -80,6 +82,8 @@ def ages_in(text: str) -> Ages | None:
 
 def key_in(header: str) -> str | None:
     """The role of a column that says what each row is. A name may end with its edition."""
+    if duration_in(header) is not None:
+        return None
     name = plain(header).rstrip("0123456789")
     return next((role for role, spellings in KEYS.items() if name in spellings), None)
 
@@ -135,12 +139,15 @@ def sex_named(*texts: str) -> str | None:
         if shares:
             return None  # "80% male" is a blend, or else a multiple of the men's table.
         # Neither "U.S.", m(x) nor the "Total" of "Total males" is a sex.
-        rest = re.sub(r"U\.[SK]\b|\bm\W?x\b|\b(total|ensemble|both)\b", " ", text, flags=re.I)
-        if sex := sex_in(rest):
+        if sex := sex_in(re.sub(r"\bU\.[A-Z]\b|\bm\W?x\b", " ", without_total(text))):
             return sex
-        if re.search(_BOTH_SEXES, simple) and not _sexes_in(simple):
+        if plain(text) in _BOTH_SEXES or (_TOTAL.search(simple) and not _sexes_in(text)):
             return "U"
     return None
+
+
+def without_total(text: str) -> str:
+    return _TOTAL.sub(" ", text.replace("_", " "))
 
 
 def _sexes_in(text: str) -> set[str]:
@@ -148,13 +155,9 @@ def _sexes_in(text: str) -> set[str]:
     return {sex for sex in "FM" if found & SEXES[sex]}
 
 
-def is_both_sexes(cell: str) -> bool:
-    """Of a cell in a column of sexes, or of a header that says nothing else."""
-    return (
-        plain(cell) in ("t", "b", "all")
-        or bool(re.search(_BOTH_SEXES, _simple(cell)) and not _sexes_in(cell))
-        or (len(_sexes_in(cell)) == 2 and len(cell.split()) <= 4)
-    )
+def is_both_sexes(text: str) -> bool:
+    """Of a cell or a header that says nothing else, as 'Totale' or 'Mannen en vrouwen'."""
+    return plain(text) in _BOTH_SEXES or (len(_sexes_in(text)) == 2 and len(text.split()) <= 4)
 
 
 def age_letter(label: str) -> str | None:

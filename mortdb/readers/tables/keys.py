@@ -86,6 +86,6 @@ def _sexes(source: Source, codes: pl.Series) -> pl.Series:
     def other(code: str) -> str | None:
         if is_spanish and plain(code) == "m":
             return "F"  # Hombres and mujeres.
-        return "U" if is_both_sexes(code) else None
+        return "U" if is_both_sexes(code) or plain(code) in ("t", "b", "all") else None
 
     return decode(codes, other, pl.String).fill_null(known)

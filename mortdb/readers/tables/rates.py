@@ -29,7 +29,7 @@ _IS_PAST_THE_END = (
 
 def as_rates(block: Block, name: str) -> Reading:
     """Rows of `RATES`. `how` says, under "tables", how the numbers were understood."""
-    label, warnings = f"{name} {block.sex}", []
+    label = f"{name} {block.sex}"
     cells = _one_for_each_age(block.cells)
     # Zeros before a generation's first age stand for no figure.
     has_started = _V.ne(0).cum_max().over("time")
@@ -50,11 +50,6 @@ def as_rates(block: Block, name: str) -> Reading:
         rates, beyond = _from_survivors(cells), cells.filter(~_IS_ALIVE & (_V != 0))
     else:
         rates, beyond = _checked(cells), cells.filter(_IS_PAST_THE_END)
-    if not is_scale and (ages := cells.filter("is_open", _AGE < 100)["age"]).len():
-        warnings.append(
-            f"The last age, {ages[0]}, stands for all the older ones too, so the table has no true "
-            "rate from there on. Use close_table before valuing it."
-        )
     time = pl.col("time")
     places = {block.time: time} if block.time else {}
     if block.time == "year" and not is_scale:
@@ -73,8 +68,23 @@ def as_rates(block: Block, name: str) -> Reading:
         block.cells["line"].n_unique(),
         {"tables": f"{label} ({', '.join([*how, *block.notes])})"},
         unused=Unused.of_names("figures after the end of", ends),
-        warnings=warnings,
+        warnings=[] if is_scale else _doubts(cells, rates),
     )
+
+
+def _doubts(cells: pl.DataFrame, rates: pl.DataFrame) -> list[str]:
+    doubts = []
+    if len(ages := cells.filter("is_open", _AGE < 100)["age"]):
+        doubts.append(
+            f"The last age, {ages[0]}, stands for all the older ones too, so the table has no true "
+            "rate from there on. Use close_table before valuing it."
+        )
+    if len(young := rates.filter(_AGE < 80)["value"]) > 2 and (young > 0.5).all():
+        doubts.append(
+            "q is above 0.5 at every age under 80. Check that the figures are not probabilities of "
+            "survival."
+        )
+    return doubts
 
 
 def is_mostly_negative(cells: pl.DataFrame) -> bool:

@@ -10,6 +10,7 @@ from mortdb.readers.core.grids import Row, Sheet, says, year_of
 from mortdb.readers.core.unused import is_figure
 from mortdb.readers.tables.headers import KEYS, ages_in, is_age_header, key_in, mentions_age
 
+RATE = re.compile(r"0?[.,]\d+")
 _MOST_LABELS, _MOST_ROWS_TO_AGES, _MOST_ROWS_TO_HEADER = 5, 12, 100
 
 
@@ -184,7 +185,7 @@ def _keys(
         if at == age_at:
             continue
         role = next((role for role, name in chosen.items() if is_named(at, name)), None)
-        has_rates = re.fullmatch(r"0?[.,]\d+", rows[0][1][at])
+        has_rates = any(RATE.fullmatch(cells[at]) for _, cells in rows[:_MOST_ROWS_TO_AGES])
         if role is None and not has_rates and key_in(header) not in chosen:
             role = key_in(header)
         if role in KEYS:

@@ -18,10 +18,9 @@ from mortdb.readers.tables.headers import (
     measure_of,
     sex_named,
 )
-from mortdb.readers.tables.sections import Column, Section
+from mortdb.readers.tables.sections import RATE, Column, Section
 
 KINDS: tuple[Kind, ...] = ("qx", "lx", "improvement")
-_RATE = re.compile(r"0?[.,]\d+")
 _SCALE_TITLE = "improvement(scale|rates|factors)|projectionscale|(taux|facteurs)damelioration"
 # HMD's other files have the same shape as a table by year, with no word of it in their header.
 _OTHER_TITLE = (
@@ -78,7 +77,7 @@ def wanted(section: Section, found: Sequence[Series], hints: Hints) -> list[Seri
             return [replace(series, measure="improvement") for series in chosen]
         if not section.is_by_age_alone:
             # Such a file may hold anything by age, so only what looks like a rate is taken.
-            return [s for s in chosen if any(map(_RATE.fullmatch, section.cells(s.column.at)))]
+            return [s for s in chosen if any(map(RATE.fullmatch, section.cells(s.column.at)))]
     return chosen
 
 

@@ -11,7 +11,7 @@ from mortdb.readers.core.grids import says
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.unused import Unused
 from mortdb.readers.tables.blocks import Block, Found, Hints, Kind, Place, Time
-from mortdb.readers.tables.headers import ages_in, sex_named, without_sex
+from mortdb.readers.tables.headers import ages_in, sex_named, without_sex, without_total
 from mortdb.readers.tables.rates import is_mostly_negative
 from mortdb.readers.tables.select import aligned, by_issue_age
 
@@ -53,11 +53,14 @@ def read_document(source: Source, document: Document, hints: Hints) -> Found:
         unused=Unused.of_names("tables without yearly rates by age:", others),
         warnings=_check_content(source, document.content, hints),
     )
-    own_sexes = [sex_named(table.description) for table in tables]
-    sex = sex_named(document.name, document.description)
+    tables = _with_select_year(tables)
+    # A "total" in a name is more often of the data than of the sexes.
+    own_sexes = [sex_named(without_total(table.description)) for table in tables]
+    titles = document.name, document.description
+    sex = sex_named(*map(without_total, titles))
     for table, own_sex in zip(tables, own_sexes, strict=True):
-        is_own = sex is None or {"F", "M"} <= set(own_sexes)
-        found += _block(document, table, (own_sex or sex) if is_own else sex, hints)
+        is_own = own_sex and (sex is None or {"F", "M"} <= set(own_sexes))
+        found += _block(document, table, own_sex if is_own else sex or sex_named(*titles), hints)
     blocks = found.blocks
     if _overlap(blocks):
         names = _names([table.description for table in tables], blocks)
@@ -108,6 +111,15 @@ def _is_other(table: Table) -> bool:
     return not is_by_age or is_short or len(table.axes) > 2
 
 
+def _with_select_year(tables: list[Table]) -> list[Table]:
+    """A select period of one year may have no axis of durations."""
+    kinds = [(says(t.description, "select"), says(t.description, "ultimate")) for t in tables]
+    if kinds != [(True, False), (False, True)] or not tables[0].cells["time"].has_nulls():
+        return tables
+    cells = tables[0].cells.with_columns(time=pl.lit(1, pl.Int32))
+    return [replace(tables[0], cells=cells), tables[1]]
+
+
 def _block(document: Document, table: Table, sex: str | None, hints: Hints) -> Found:
     cells, warnings = table.cells.select(*CELLS, is_open=False), []
     kind: Kind | None = None
@@ -116,8 +128,8 @@ def _block(document: Document, table: Table, sex: str | None, hints: Hints) -> F
         if is_mostly_negative(cells) and not hints.kind:
             kind = "change"
             warnings.append(
-                "The scale is negative throughout, so a minus sign was taken to mean that mortality "
-                "falls. If it does rise, load it again with --kind improvement."
+                "The scale is negative throughout, so a minus sign was taken to mean that "
+                "mortality falls. If it does rise, load it again with --kind improvement."
             )
     elif says(document.content, _PARTLY_DEATHS):
         kind = "qx"
@@ -134,7 +146,9 @@ def _block(document: Document, table: Table, sex: str | None, hints: Hints) -> F
                     "--years-are cohort."
                 )
     block = Block(Place(), sex, cells, kind, time, table.per if table.per != 1 else None)
-    if time == "duration" and ages_in("".join(table.axes[:1])) == "attained":
+    # British tables by attained age say so only by their symbol, q[x-t]+t.
+    is_attained = ages_in("".join(table.axes[:1])) == "attained" or "[x-" in table.description
+    if time == "duration" and is_attained:
         block = by_issue_age(block)
     return Found([block], warnings=warnings)
 
