@@ -12,11 +12,12 @@ from mortdb.arguments import checked
 from mortdb.errors import MortdbError
 from mortdb.export.copies import export
 from mortdb.frames import as_list
-from mortdb.loading.jobs import load_inputs, unload
+from mortdb.loading.jobs import unload
 from mortdb.udfs.macros import register
 from mortdb.warehouse.connection import limit_memory, locate, open_warehouse
 from mortdb.warehouse.database import Database
 from mortdb.workflows.certification import run_certification
+from mortdb.workflows.loads import load_inputs
 from mortdb.workflows.monitoring import run_monitoring
 from mortdb.workflows.remarks import Verification
 from mortdb.workflows.results import Certification, Monitoring
@@ -41,9 +42,12 @@ class Warehouse(Database):
         """Load files, or polars, pandas or Arrow frames, as `mortdb load KIND` does.
 
         The options are the command's, such as `population="france"`. The answer has a row for each
-        input, with its rows read and rejected.
+        input, with its rows read and rejected. What the command warns of is a `UserWarning`.
         """
-        return load_inputs(self, kind, inputs, options)
+        files, doubts = load_inputs(self, kind, inputs, options)
+        for text in doubts:
+            warnings.warn(text, stacklevel=3)
+        return files
 
     @checked
     def unload(self, load_id: int) -> None:

@@ -1,6 +1,6 @@
 """Loading clean, typed spells by counting their cells where they lie. No spell is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
@@ -9,7 +9,6 @@ import polars as pl
 
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.experience.completeness import missing_deaths
-from mortdb.experience.contents.data import Finding
 from mortdb.loading.counting import BETWEEN, cells_sql, triangles, with_segments
 from mortdb.loading.engines import Engine, Spark, engine
 from mortdb.loading.storing import Job
@@ -19,7 +18,7 @@ from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.values import sexes
 from mortdb.readers.portfolio.policies import ROLES, Settings
-from mortdb.readers.portfolio.statuses import deaths
+from mortdb.readers.portfolio.statuses import read_statuses
 from mortdb.resources import resource_text
 from mortdb.warehouse.database import Database, insert, literal, quoted
 
@@ -53,6 +52,7 @@ class _Count:
     spells: int = 0
     how: dict[str, str] = field(default_factory=dict)
     days: dict[str, date] = field(default_factory=dict)
+    findings: Sequence[Mapping[str, object]] = field(default_factory=list)
     cells: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def gather(self, db: Database, sources: Sequence[Source]) -> Source:
@@ -89,9 +89,10 @@ class _Count:
         settings = self.settings
         if profile.is_empty():
             raise name.error("There are no rows. Write it again.")
-        is_death, self.how["statuses"] = deaths(
-            name, profile["status"], headers["status"], settings.death_statuses
-        )
+        named = settings.death_statuses, settings.other_statuses
+        statuses = read_statuses(name, profile["status"], headers["status"], *named)
+        self.how["statuses"], self.findings = statuses.how, statuses.findings(headers["status"])
+        is_death = pl.col("status").is_in(statuses.deaths).fill_null(False)
         profile = profile.with_columns(is_death=is_death, code=sexes(name, profile["sex"]))
         faults = profile.select(
             pl.col("^(with|past).*$").sum(),
@@ -126,8 +127,9 @@ class _Count:
 
     def finish(self, db: Database, load_id: int) -> dict[str, object]:
         insert(db, "staging.portfolio_cells", self.cells, load_id=load_id)
-        findings: list[Finding] = [
+        findings = [
             {"finding": "aggregated"},
+            *self.findings,
             *missing_deaths(self.cells, bool(self.cells["deaths"].sum())),
         ]
         window = {"start": self.settings.start, "end": self.settings.end}

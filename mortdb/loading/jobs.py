@@ -6,13 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from mortdb.arguments import checking, types_of
+from mortdb.arguments import types_of
 from mortdb.errors import MortdbError, require_choice, unknown
 from mortdb.frames import collected
 from mortdb.loading.kinds import deceased, policies, series, tables, weather
-from mortdb.loading.loads import loading
 from mortdb.loading.storing import Job
 from mortdb.readers.core.source import Source
 from mortdb.warehouse.database import Database, now, transaction
@@ -68,29 +65,9 @@ def _builder(kind: str) -> Callable[..., Job]:
     return JOBS[kind]
 
 
-def load_inputs(
-    db: Database, kind: str, inputs: Sequence[Any], options: dict[str, object]
-) -> pl.DataFrame:
-    for one in inputs:
-        if isinstance(one, list | tuple) and any(isinstance(x, str | os.PathLike) for x in one):
-            raise MortdbError("Give each file as an argument of its own: load(kind, *files).")
-    types = types_of(_builder(kind)) | dict.fromkeys(_READING, str | None)
-    with checking("load", types | dict.fromkeys(_MODES, bool), options) as given:
-        return _load(db, kind, inputs, given)
-
-
-def _load(
-    db: Database, kind: str, inputs: Sequence[Any], options: dict[str, object]
-) -> pl.DataFrame:
-    simulated, dry_run = (bool(options.pop(mode, False)) for mode in _MODES)
-    job, sources = prepare(kind, inputs, options)
-    with loading(db, job, sources, simulated, dry_run) as outcome:
-        return db.sql(
-            "select load_id, file, rows_read, rows_rejected, load_id = $new as is_new, how from "
-            "audit.files "
-            "where load_id = $new or load_id in $repeats order by file_id",
-            {"new": outcome.load_id or 0, "repeats": [0, *outcome.repeats.values()]},
-        )
+def option_types(kind: str) -> dict[str, object]:
+    shared = dict.fromkeys(_READING, str | None) | dict.fromkeys(_MODES, bool)
+    return types_of(_builder(kind)) | shared
 
 
 def unload(db: Database, load_id: int) -> dict[str, object]:

@@ -22,6 +22,8 @@ from mortdb.warehouse.digests import seal
 
 # A name holds one of these kinds at most, or its people would be counted twice.
 _RIVALS = ({"hmd", "portfolio", "counts"}, {"hmd", "population"})
+# The one option for which 0 is not the same as nothing.
+_NO_GRACE = ("grace_days", 0)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def loading(
         key: getattr(sources[0], key) for key in ("encoding", "sheet", "date_format", "decimal")
     }
     given = job.options | reading | {"simulated": simulated}
-    options = json.loads(as_json({key: value for key, value in given.items() if value}))
+    said = {key: value for key, value in given.items() if value or (key, value) == _NO_GRACE}
+    options = json.loads(as_json(said))
     earlier = _earlier_loads(db, job, options, set(files))
     repeats = {files[digest].name: load_id for digest, load_id in earlier.items()}
     if len(earlier) == len(files):

@@ -8,6 +8,7 @@ from functools import partial
 from mortdb.errors import MortdbError
 from mortdb.experience.completeness import missing_deaths, years_short_of_deaths
 from mortdb.experience.contents.data import Finding
+from mortdb.loading.accounting import left_out
 from mortdb.loading.amounts import amounts_set_aside
 from mortdb.loading.extracts import Extract, clip_newcomers, continue_extract
 from mortdb.loading.snapshots import settle_snapshots
@@ -17,11 +18,6 @@ from mortdb.readers.portfolio.policies import Settings, read_portfolio
 from mortdb.warehouse.database import Database, insert, run
 
 _OUTSIDE = ("exits_after_end", "deaths_after_end", "deaths_before_start")
-_NO_DEATHS = (
-    "No death is recorded, so every rate of mortality is 0. If a column gives the deaths, name it "
-    "with --column status=HEADER or --column death_date=HEADER. If another file does, load it with "
-    "these."
-)
 
 
 def portfolio_job(population: str, settings: Settings, add: bool) -> Job:
@@ -35,6 +31,8 @@ def portfolio_job(population: str, settings: Settings, add: bool) -> Job:
 def _one_extract(db: Database, load_id: int, population: str | None, settings: Settings) -> Extract:
     """Make one extract of the load's snapshots and, with --add, of the `population`'s last."""
     extract = settle_snapshots(db, load_id, settings)
+    if not extract.is_snapshots:
+        _require_exits(db, load_id)
     if population:
         extract = continue_extract(db, load_id, population, extract)
     elif not extract.is_snapshots:
@@ -45,6 +43,13 @@ def _one_extract(db: Database, load_id: int, population: str | None, settings: S
     vanished = Finding(finding="vanished", count=count, first_year=first, last_year=last)
     findings = [*extract.findings, vanished] if count else extract.findings
     return replace(extract, findings=findings, warnings=warnings)
+
+
+def _require_exits(db: Database, load_id: int) -> None:
+    """Only a snapshot may list those in force and no more."""
+    files = db.sql("select details ->> 'lacks' from meta.files where load_id = ?", [load_id])
+    for error in files.to_series().drop_nulls():
+        raise MortdbError(error)
 
 
 def _two_heads(db: Database, load_id: int) -> list[Finding]:
@@ -102,15 +107,13 @@ def _finish(
     findings = [
         *missing_deaths(cells, bool(profile["deaths"])),
         *extract.findings,
+        *left_out(db, load_id, continues),
         *amounts_set_aside(db, load_id, continues, in_force_on),
         *_two_heads(db, load_id),
         *_file_findings(db, [*continues, load_id]),
         *({"finding": name, "count": profile[name]} for name in _OUTSIDE if profile[name]),
     ]
     first_day = settings.start or profile["first_entry"]
-    warnings = extract.warnings
-    if not profile["deaths"] and (extract.is_snapshots or not profile["last_exit"]):
-        warnings = [*warnings, _NO_DEATHS]
     return {
         "start": settings.start,
         "end": settings.end,
@@ -118,4 +121,5 @@ def _finish(
         "first_day": first_day,
         "last_day": last_day,
         "findings": findings,
-    } | ({"warnings": warnings} if warnings else {})
+        "no_exit": profile["no_exit"],
+    } | ({"warnings": extract.warnings} if extract.warnings else {})

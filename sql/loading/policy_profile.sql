@@ -11,6 +11,7 @@ with policies as (
 
 select
     count(*) filter (is_death) as deaths,
+    count(*) filter (exit_date is null) as no_exit,
     count(*) filter (exit_date > cast($last_day as date)) as exits_after_end,
     count(distinct death) filter (exit_date > cast($last_day as date)) as deaths_after_end,
     count(distinct death) filter (exit_date < cast($first_day as date)) as deaths_before_start,

@@ -135,7 +135,8 @@ def test_lists_of_those_in_force_alone(db, tmp_path):
     assert {day: set(who) for day, who in ended} == gone | {date(2020, 1, 1): ids[2]}
     count = sum(map(len, gone.values()))
     assert findings["vanished"] == {"count": count, "first_year": 2017, "last_year": 2019}
-    for said in ("No death is", "between 2017-12-31 and 2019-12-31", "last snapshot is of 2019"):
+    assert "no_deaths" in findings
+    for said in ("between 2017-12-31 and 2019-12-31", "last snapshot is of 2019"):
         assert said in warnings
 
 
@@ -202,6 +203,19 @@ def test_lives_that_leave_return_or_change(db, files):
     findings, _ = load(db, *files({"2021": [exit_]}), add=True, end="2021-12-31")
     assert findings["vanished"]["count"] == 1
     assert spells(db)[-1] == ("term", "2018-01-01", "2019-02-01", True)
+
+
+def test_lists_of_those_in_force_need_no_column_for_exits(db, tmp_path):
+    header, stayers = "id,sex,birth_date,entry_date", [row.rstrip(",") for row in STEADY]
+    dies = "a,M,1940-01-01,2010-01-01"
+    first = write(tmp_path / "2019.csv", header, *stayers, dies)
+    last = write(tmp_path / "2020.csv", header, *stayers)
+    deaths = write(tmp_path / "deaths.csv", f"{header},death_date", f"{dies},2020-03-01")
+    with pytest.raises(MortdbError, match=r"2019.csv.*exit_date"):
+        load(db, first)
+    assert "no_deaths" in load(db, first, last)[0]
+    assert "vanished" not in load(db, first, last, deaths)[0]
+    assert spells(db) == [("a", "2020-01-01", "2020-03-01", True)]
 
 
 def test_a_spouse_who_takes_over_the_contract_does_not_undo_the_death(db, files):

@@ -5,6 +5,7 @@ from mortdb.cli.options import Population
 
 _OBSERVED = {
     "death_status": text("VALUE", "A status that means death.", list[str]),
+    "other_status": text("VALUE", "A status that only looks like a death.", list[str]),
     "segment": SEGMENT,
     "start": text("DATE", "The first day observed."),
     "end": text("DATE", "The last day observed."),
@@ -21,6 +22,8 @@ KINDS: Kinds = {
                 "first_payment_age, reversion, spouse_birth_date, spouse_sex or snapshot_date"
             ),
             **_OBSERVED,
+            "ignore": text("HEADER", "A column with no role, whatever it looks like.", list[str]),
+            "grace_days": text("DAYS", "How long after an exit a death counts. Default: 92.", int),
             "add": flag("--add", "Update the extract loaded, instead of replacing it."),
         },
     ),

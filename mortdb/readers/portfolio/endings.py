@@ -73,4 +73,6 @@ def _statuses(source: Source, reading: Reading, settings: Settings) -> Statuses:
         return Statuses([], [], [], f"death: a date in {headers['death_date']}")
     if "death_duration" in rows:
         return Statuses([], [], [], f"death: a time above 0 in {headers['death_duration']}")
+    if "lacks" in reading.details:
+        return Statuses([], [], [], "none, so every row is in force")
     raise reading.lacking(source, "status or death_date", "Name one with --column status=HEADER.")

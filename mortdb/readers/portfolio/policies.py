@@ -96,11 +96,7 @@ def _typed(source: Source, part: Reading, settings: Settings) -> tuple[Reading, 
         value=numbers(source, reading, ["amount"])["amount"],
     )
     reading, findings = with_reversions(with_terms(source, reading), settings.columns)
-    if statuses.doubtful:
-        values = listing(map(repr, statuses.doubtful), 12)
-        findings.append(
-            {"finding": "doubtful_statuses", "columns": headers["status"], "values": values}
-        )
+    findings += statuses.findings(headers.get("status", ""))
     reading = reading.where(~pl.col("is_witness"))
     ids = None if "id" in headers else "none, so each row is a life"
     return reading.explain(ids=ids), [*findings, *_unused_columns(source, reading, settings)]

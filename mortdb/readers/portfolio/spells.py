@@ -1,5 +1,6 @@
 """A spell's three dates, from whatever a policy file gives: dates, ages or durations."""
 
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -76,9 +77,7 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
     }
     end, death = (next((role for role in roles if role in rows), None) for roles in (ends, deaths))
     if not (end or death):
-        raise reading.lacking(
-            source, "exit_date, exit_age or duration", "Name one with --column exit_date=HEADER."
-        )
+        reading = _without_exits(source, reading)
     none = pl.lit(None, pl.Date)
     reading = reading.with_columns(
         exit=ends[end] if end else none, death=deaths[death] if death else none
@@ -97,7 +96,18 @@ def with_dates(source: Source, reading: Reading, start: date | None) -> Reading:
         for role, name in ((end, "exit"), (death, "death"))
         if role
     ]
-    return reading.with_columns(is_exit_unreadable=pl.any_horizontal(unread))
+    return reading.with_columns(is_exit_unreadable=pl.any_horizontal(*unread, pl.lit(False)))
+
+
+def _without_exits(source: Source, reading: Reading) -> Reading:
+    """What may be a snapshot keeps the error under `lacks`, until the load's other files tell."""
+    error = reading.lacking(
+        source, "exit_date, exit_age or duration", "Name one with --column exit_date=HEADER."
+    )
+    is_dated = "snapshot_date" in reading.rows or re.search(r"(19|20)\d\d", source.name)
+    if "status" in reading.rows or not is_dated:
+        raise error
+    return replace(reading, details=reading.details | {"lacks": str(error)})
 
 
 def _refuse_ages(source: Source, reading: Reading, role: str) -> None:

@@ -10,6 +10,7 @@ import polars as pl
 from mortdb.errors import listing
 from mortdb.readers.core.columns import plain, words
 from mortdb.readers.core.source import Source
+from mortdb.readers.portfolio.oddities import Finding
 
 _OFTEN_MISTYPED = words(
     "death deaths deceased dead died deces decede decedee decedes dcd dc mort morte"
@@ -49,17 +50,10 @@ class Statuses:
     doubtful: list[str]
     how: str
 
-
-def deaths(
-    source: Source,
-    text: pl.Series,
-    header: str,
-    declared: Sequence[str],
-    others: Sequence[str] = (),
-) -> tuple[pl.Series, str]:
-    """Whether each row is a death, and a sentence on how the statuses were read."""
-    found = read_statuses(source, text, header, declared, others)
-    return text.is_in(found.deaths).fill_null(False), found.how
+    def findings(self, header: str) -> list[Finding]:
+        values = listing(map(repr, self.doubtful), 12)
+        doubt: Finding = {"finding": "doubtful_statuses", "columns": header, "values": values}
+        return [doubt] if self.doubtful else []
 
 
 def read_statuses(

@@ -66,7 +66,6 @@ class Tally:
             **_SIZE,
             survivors=(~_DEATH).sum(),
             instant=((_EXIT == _ENTRY) & ~_DEATH).sum(),
-            no_exit=_EXIT.null_count(),
             in_force=is_open.sum(),
             graced=(_DEATH & _LATE.is_not_null()).sum(),
             first_year=(is_unexplained & (_LATE <= 366)).sum(),
@@ -101,7 +100,6 @@ class Tally:
         return {
             "read": {name: self.read[name] for name in _SIZE},
             "rejected": {name: self.read[name] - self.kept[name] for name in _SIZE},
-            "no_exit": self.kept["no_exit"],
         }
 
     def findings(self, last_line: int) -> list[Finding]:
