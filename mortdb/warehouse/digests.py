@@ -11,6 +11,10 @@ _DIGESTED = {
         "staging.portfolio_triangles where load_id = cast(? as integer)",
         "segments, sex, age, year, cohort, deaths, round(exposure, 6)",
     ),
+    "spells": (
+        "staging.spells where load_id = cast(? as integer)",
+        "id, sex, birth_date, entry_date, exit_date, is_death, amount, segments",
+    ),
     "risk_cells": (
         "staging.portfolio_cells where load_id = cast(? as integer)",
         "segments, sex, age, year, cohort, duration, coalesce(amount_band, 0), deaths, "

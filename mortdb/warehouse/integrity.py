@@ -55,23 +55,33 @@ def _is_fingerprint_broken(db: Database, name: str) -> bool:
 
 
 def check_triangles(db: Database, population: str) -> None:
-    """Count the portfolio's spells again. Cells that were loaded without spells have a seal."""
-    load = db.sql(
-        "select load_id, first_day, last_day, details ->> 'aggregated' is not null as is_cells "
-        "from staging.portfolios join staging.loads using (load_id) where population = ?",
-        [population],
-    ).row(0, named=True)
-    if load.pop("is_cells"):
-        name = str(load["load_id"])
-        is_altered = any(is_seal_broken(db, kind, name) for kind in ("cells", "risk_cells"))
+    query = "select load_id from staging.portfolios where population = ?"
+    check_load(db, db.sql(query, [population]).item())
+
+
+def check_load(db: Database, load_id: int) -> None:
+    """Count its spells again. It has seals instead if it has no spells, or some were erased."""
+    population, first_day, last_day, is_sealed = db.sql(
+        """
+        select
+            name, cast(details ->> 'start' as date), cast(details ->> 'end' as date),
+            (details ->> 'aggregated') is not null or load_id in (select load_id from meta.erasures)
+        from meta.loads where load_id = ?
+        """,
+        [load_id],
+    ).row(0)
+    if is_sealed:
+        kinds = ("cells", "risk_cells", "spells")
+        is_altered = any(is_seal_broken(db, kind, str(load_id)) for kind in kinds)
     else:
-        counted = {"counted": run(db, "loading/spell_triangles", **load)}
-        is_altered = run(db, "studies/stale_triangles", counted, load_id=load["load_id"]).item() > 0
+        window = {"first_day": first_day, "last_day": last_day}
+        counted = {"counted": run(db, "loading/spell_triangles", load_id=load_id, **window)}
+        is_altered = run(db, "studies/stale_triangles", counted, load_id=load_id).item() > 0
     if is_altered:
         raise AlteredError(
             f"{db.path}: the stored triangles of {population!r} no longer match the spells of load "
-            f"{load['load_id']}, so one or the other has been changed. Run 'mortdb unload "
-            f"{load['load_id']}' and load the file again."
+            f"{load_id}, so one or the other has been changed. Run 'mortdb unload {load_id}' and "
+            "load the file again."
         )
 
 

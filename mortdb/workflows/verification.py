@@ -19,6 +19,7 @@ from mortdb.reporting import pages
 from mortdb.warehouse import integrity, register, studies
 from mortdb.warehouse.database import Database, as_json, second_connection
 from mortdb.warehouse.digests import digest
+from mortdb.warehouse.erasure import last_erasure
 from mortdb.warehouse.overlay import overlaid
 from mortdb.workflows import certification, monitoring
 from mortdb.workflows.comparison import TOLERANCE, Difference, departures, edits
@@ -86,6 +87,9 @@ def _changed_inputs(past: Database, report: Report) -> list[Remark]:
         kind, _, name = key.partition(" ")
         if then != (now := digest(past, kind, name)):
             remarks.append(Remark("input", Difference(f"sources.digests.{key}", then, now)))
+    if remarks and (day := last_erasure(past, report["sources"]["loads"])):
+        reason = f"Rows that it was computed from were erased on {day}, so it cannot be recomputed."
+        remarks.append(Remark("input", reason=reason))
     return remarks
 
 
