@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from mortdb._version import __version__
@@ -10,6 +10,7 @@ from mortdb.errors import MortdbError, listing
 from mortdb.loading.storing import Job, store
 from mortdb.progress import announce
 from mortdb.readers.core.source import Source
+from mortdb.warehouse.connection import sparing_memory
 from mortdb.warehouse.database import (
     Database,
     as_json,
@@ -60,7 +61,8 @@ def loading(
     if len(earlier) == len(files):
         yield Outcome(None, repeats)
         return
-    with transaction(db, commit=not dry_run):
+    memory = sparing_memory(db) if job.table == "raw.policies" else nullcontext()
+    with memory, transaction(db, commit=not dry_run):
         load_id = next_id(db, "meta.loads", "load_id")
         insert_row(
             db,

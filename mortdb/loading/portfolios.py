@@ -52,6 +52,11 @@ def _require_exits(db: Database, load_id: int) -> None:
         raise MortdbError(error)
 
 
+def _is_one_file_of_unique_ids(db: Database, load_id: int) -> bool:
+    query = "select details ->> 'ids_are_unique' from meta.files where load_id = ?"
+    return db.sql(query, [load_id]).to_series().to_list() == ["true"]
+
+
 def _two_heads(db: Database, load_id: int) -> list[Finding]:
     count = run(db, "loading/two_heads", load_id=load_id).item()
     return [{"finding": "two_heads", "count": count}] if count else []
@@ -78,11 +83,10 @@ def _finish(
     extract = _one_extract(db, load_id, population, settings)
     settings, continues = extract.settings, extract.continues
     window = {"first_day": settings.start, "last_day": settings.end}
-    announce("Settling repeated ids")
-    run(db, "loading/repeated_spells", load_id=load_id)
-    run(db, "loading/issue_dates", load_id=load_id)
-    run(db, "loading/merged_spells", load_id=load_id)
-    run(db, "loading/spell_faults", load_id=load_id)
+    if continues or not _is_one_file_of_unique_ids(db, load_id):
+        announce("Settling repeated ids")
+        for script in ("repeated_spells", "issue_dates", "merged_spells", "spell_faults"):
+            run(db, f"loading/{script}", load_id=load_id)
     announce("Counting deaths and exposure")
     cells = run(db, "loading/spell_triangles", load_id=load_id, **window)
     profile = run(db, "loading/policy_profile", load_id=load_id, **window).row(0, named=True)

@@ -1,11 +1,11 @@
 """Storing the rows of one file, and the record of how it was read."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from mortdb.experience.doubts import FEW
 from mortdb.progress import announce
+from mortdb.readers.core.ahead import ahead
 from mortdb.readers.core.reading import Reading
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.unused import Unused
@@ -42,7 +42,7 @@ def store(db: Database, job: Job, load_id: int, source: Source, digest: str) -> 
     ids = {"file_id": file_id} | ({"load_id": load_id} if job.is_whole else {})
     salt = db.sql("select salt from meta.format").item()
     readings, unused, warnings = job.read(source), Unused(), []
-    for reading in [readings] if isinstance(readings, Reading) else _ahead(readings):
+    for reading in [readings] if isinstance(readings, Reading) else ahead(readings):
         announce(f"Storing {source.name}: {(read := read + reading.rows_read):,} rows")
         if reading.rows.height:
             insert(db, job.table, reading.rows, dict.fromkeys(job.hashed, salt), **ids)
@@ -93,12 +93,3 @@ def _much_rejected(db: Database, file_id: int, read: int) -> list[str]:
         f"{lost:,} of its {read:,} rows are rejected, in whole or in part, so its figures are "
         "incomplete. Correct them, and load it again."
     ]
-
-
-def _ahead(blocks: Iterator[Reading]) -> Iterator[Reading]:
-    """Read the next block while this one is being stored."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = reader.submit(next, blocks, None)
-            yield block

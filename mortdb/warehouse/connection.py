@@ -1,6 +1,8 @@
 """Opening a warehouse."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +19,7 @@ from mortdb.warehouse.statements import only_reads as only_reads
 # Nothing may reach the network behind the user's back.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 D = TypeVar("D", bound=Database)
+_SPARING_GIGABYTES = 1.5
 _SCHEMAS = ("meta", "raw", "staging", "mart", "audit", "results", "bi")
 
 
@@ -78,3 +81,21 @@ def limit_memory(db: Database, limit: str) -> None:
         raise MortdbError(
             f"The memory limit cannot be {limit!r}. Write it as 4GB or 500MB."
         ) from None
+    db._has_memory_limit = True
+
+
+@contextmanager
+def sparing_memory(db: Database) -> Iterator[None]:
+    """Unless the user has set a limit, since DuckDB would keep all that it writes in memory."""
+    usual, gigabytes = db.sql(
+        "select current_setting('memory_limit') as text, parse_formatted_bytes(text) / 1e9"
+    ).row(0)
+    if db._has_memory_limit or gigabytes <= _SPARING_GIGABYTES:
+        yield
+        return
+    db.sql(f"set memory_limit = '{_SPARING_GIGABYTES}GB'")
+    try:
+        yield
+    finally:
+        with suppress(MortdbError):
+            db.sql(f"set memory_limit = {literal(usual)}")

@@ -29,6 +29,7 @@ class Database:
         self._connection = connection
         self.path = path
         self._until_closed = ExitStack()
+        self._has_memory_limit = False
 
     @checked
     def sql(self, query: str, params: Params = None, /, **frames: Frame) -> pl.DataFrame:

@@ -14,7 +14,7 @@ import polars as pl
 from mortdb.readers.core.reading import Reading
 
 PART_ROWS = 1_000_000
-_IN_MEMORY, _THINNING = 50_000_000, 10
+_IN_MEMORY = 50_000_000
 _TEXT = pl.col("text")
 # What counts as one form of a code, of a date and of a number.
 CODE = _TEXT
@@ -36,12 +36,8 @@ def in_parts(blocks: Iterable[Reading], forms: Mapping[str, pl.Expr]) -> Iterato
                 part, waiting = Reading.of(waiting), []
                 witnesses = [_witnesses(pl.concat([*witnesses, part.rows]), forms)]
                 part.rows.write_parquet(data := BytesIO(), compression="lz4", statistics=False)
-                samples = {name: values[::_THINNING] for name, values in part.samples.items()}
                 packed.append(
-                    (
-                        replace(part, rows=part.rows.clear(), samples=samples),
-                        spool.write(data.getbuffer()),
-                    )
+                    (replace(part, rows=part.rows.clear()), spool.write(data.getbuffer()))
                 )
             waiting.append(block)
         last = Reading.of(waiting)
@@ -63,7 +59,9 @@ def in_parts(blocks: Iterable[Reading], forms: Mapping[str, pl.Expr]) -> Iterato
 
 def _witnesses(rows: pl.DataFrame, forms: Mapping[str, pl.Expr]) -> pl.DataFrame:
     lines = [
-        rows.group_by(text=name).agg(pl.min("line")).group_by(form).agg(pl.min("line"))["line"]
+        rows.select("line", text=name)[rows[name].arg_unique()].filter(form.is_first_distinct())[
+            "line"
+        ]
         for name, form in forms.items()
         if name in rows
     ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mortdb.errors import MortdbError, listing
+from mortdb.readers.core.ahead import ahead
 from mortdb.readers.core.columns import Layout, no_column
 from mortdb.readers.core.delimited import SEPARATORS, records, split_line
 from mortdb.readers.core.reading import Reading
@@ -92,7 +93,7 @@ def _text(source: Source, layout: Layout) -> Iterator[Reading]:
     separator = max(headers, key=lambda mark: (headers[mark].score, len(headers[mark].names)))
     header = headers[separator]
     _locate(source, layout, header)
-    for block in records(lines, separator, header.line):
+    for block in ahead(records(lines, separator, header.line)):
         # Spreadsheets drop trailing empty fields, so a short row is only suspect at the end.
         is_cut = pl.col("is_short") & (pl.col("line") == lines.count) & lines.is_cut
         reading = _pick(source, layout, header, block).flag(
@@ -138,7 +139,7 @@ def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
         )
         count += frame.height
         details = {"headers": headers, "separator": None, "last_line": count + 1}
-        others = _sample(frame).select(_trimmed(pl.all().cast(pl.String)).name.keep())
+        others = _sample(frame, count).select(_trimmed(pl.all().cast(pl.String)).name.keep())
         samples = {c.name: c.to_list() for c in others if c.name not in headers.values()}
         how = {"form": "typed columns"}
         yield Reading(
@@ -146,8 +147,9 @@ def _parquet(source: Source, layout: Layout) -> Iterator[Reading]:
         )
 
 
-def _sample(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.gather_every(max(1, rows.height // _SAMPLE))
+def _sample(rows: pl.DataFrame, read: int) -> pl.DataFrame:
+    """Ever sparser as more rows are `read`, so that a large file's sample stays small."""
+    return rows.gather_every(max(1, read // _SAMPLE))
 
 
 def _above(header: _Header, rows: Iterable[tuple[int, Sequence[str]]]) -> Unused:
@@ -174,7 +176,8 @@ def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) 
     places = _locate(source, layout, header)
     headers = {role: header.names[at].strip(_BLANKS) for role, at in places.items()}
     fields, width = pl.col("fields").list, len(header.names)
-    columns = {role: _trimmed(fields.get(at, null_on_oob=True)) for role, at in places.items()}
+    texts = block.select(**{role: fields.get(at, null_on_oob=True) for role, at in places.items()})
+    columns = {text.name: _trimmed_column(text) for text in texts}
     main = [role for role in places if role not in layout.optional] or list(places)
     is_empty = pl.all_horizontal(pl.col(main).is_null())
     is_header = pl.all_horizontal(pl.col(role).eq_missing(headers[role]) for role in main)
@@ -192,7 +195,7 @@ def _pick(source: Source, layout: Layout, header: _Header, block: pl.DataFrame) 
     empty = block.filter(rows.select(is_empty).to_series())
     elsewhere = empty.filter(fields.join("").str.contains(r"\d"))["line"]
     rows = rows.filter(~is_empty & ~is_header)
-    sample = _sample(block)
+    sample = _sample(block, block["line"][-1] if block.height else 0)
     samples = {
         name.strip(_BLANKS): sample.select(_trimmed(fields.get(at, null_on_oob=True)))
         .to_series()
@@ -238,3 +241,10 @@ def _refuse_another_header(
 def _trimmed(text: pl.Expr) -> pl.Expr:
     stripped = text.str.strip_chars(_BLANKS)
     return pl.when(stripped != "").then(stripped)
+
+
+def _trimmed_column(text: pl.Series) -> pl.Series:
+    """Most columns have no blank, and looking for one is much quicker than trimming."""
+    if text.str.contains(f"[{_BLANKS}]").any():
+        text = text.str.strip_chars(_BLANKS)
+    return text.set(text == "", None) if (text == "").any() else text

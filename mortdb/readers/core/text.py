@@ -10,7 +10,7 @@ from mortdb.progress import announce
 from mortdb.readers.core import limits
 from mortdb.readers.core.source import Source
 
-BLOCK_BYTES = 1 << 24
+BLOCK_BYTES = 1 << 22
 # A small accented letter of UTF-8. In Windows-1252 it is Ã and a sign, which nobody writes.
 _UTF8_LETTER = re.compile(rb"\xc3[\xa1-\xbf]")
 _MARKS = {

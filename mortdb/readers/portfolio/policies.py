@@ -78,6 +78,9 @@ def read_portfolio(source: Source, settings: Settings) -> Iterator[Reading]:
     ]
     is_by_contract = ids_are_contracts(held.details["headers"], settings.columns)
     details = {"findings": findings, "ids_are_contracts": is_by_contract, **tally.details()}
+    is_repeated = any(finding["finding"] == "repeated_ids" for finding in findings)
+    if not (is_repeated or is_by_contract or "contract_id" in held.details["headers"]):
+        details["ids_are_unique"] = True
     yield replace(held, details=held.details | details)
 
 
