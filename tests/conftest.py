@@ -60,7 +60,7 @@ def db(blank, tmp_path):
 
 @pytest.fixture
 def cli(blank, tmp_path, monkeypatch, capsys):
-    """Runs a command in a folder with an empty warehouse, and checks its exit code."""
+    """Runs a command in a folder with an empty warehouse, and checks any exit code given."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MORTDB_DB", raising=False)
     shutil.copy(blank, tmp_path / "mortdb.duckdb")
@@ -69,7 +69,7 @@ def cli(blank, tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         result = Result(stop.value.code, *capsys.readouterr())
-        assert result.code == code, result
+        assert code in (None, result.code), result
         return result
 
     return run

@@ -54,7 +54,7 @@ def settle_snapshots(db: Database, load_id: int, settings: Settings) -> Extract:
     days, undated = listed.drop_nulls("day"), listed.filter(pl.col("day").is_null())
     warnings = _without_ids(db, load_id, names, is_dated=days.height > 1)
     before_last = days.head(-1)
-    in_force, again = before_last["in_force"].sum(), before_last["again"].sum()
+    in_force, again = before_last.select(pl.sum("in_force", "again")).row(0)
     if not (days["still_in_force"].sum() and again >= _MANY * in_force):
         return Extract(settings, warnings=warnings + _as_parts(db, load_id, names, days, settings))
     if undated.height and again == in_force:

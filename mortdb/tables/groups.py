@@ -63,7 +63,7 @@ def _open_ages(rows: pl.DataFrame, rule: Rule, interest: float) -> pl.DataFrame:
         )
     # An open group in which nobody happened to die takes the last rate above zero.
     rates = rows["mx"].cast(pl.Float64).fill_nan(None)
-    rate = rates.filter(rates > 0).tail(1).sum()
+    rate = float(rates.filter(rates > 0).tail(1).sum())
     decay = rate + min(math.log1p(interest), 0)
     if decay < _LOWEST_OPEN_RATE:
         raise MortdbError(

@@ -11,7 +11,7 @@ from mortdb.errors import MortdbError, require_choice, unknown
 from mortdb.experience.cells import CertifiedTables
 from mortdb.experience.classes import SEGMENT, ClassTable, stored_effects
 from mortdb.experience.completeness import missing_deaths
-from mortdb.experience.contents.data import DataReport
+from mortdb.experience.contents.data import DataReport, Extract
 from mortdb.experience.contents.rows import Sources, TableNames
 from mortdb.experience.evidence import as_cells
 from mortdb.experience.study import Study
@@ -35,8 +35,7 @@ def data_report(db: Database, population: str) -> DataReport:
             f"{population!r} has no cell with both deaths and exposure at a single age. Load them."
         )
     first, last = cells.select(pl.min("year").alias("first"), pl.max("year")).row(0)
-    return {
-        **loads.describe(db, numbers[-1], numbers[:-1]),
+    extract: Extract = {
         "start": None,
         "end": None,
         "continues": numbers[:-1],
@@ -45,6 +44,7 @@ def data_report(db: Database, population: str) -> DataReport:
         "findings": [{"finding": "counts"}, *missing_deaths(cells, bool(cells["deaths"].sum()))],
         "aggregated": True,
     }
+    return {**loads.describe(db, numbers[-1], numbers[:-1]), **extract}
 
 
 @dataclass(frozen=True)

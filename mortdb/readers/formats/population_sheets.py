@@ -154,7 +154,7 @@ def _by_sex(source: Source, sheet: Sheet) -> _Part | None:
     year_at = _first(headings, "^(year|annee|jahr|anno|ano|jaar)$")
     year = _year(source, sheet, title) if year_at is None else ""
     found: list[tuple[object, ...]] = []
-    lines, is_summed_up = set(), False
+    lines, is_summed_up = set[int](), False
     for line, cells in sheet.rows[start:]:
         label = cells[age_at] or cells[0]
         if not is_summed_up and any(is_figure(cells[at]) for at in columns):

@@ -32,11 +32,12 @@ class Calendar:
     def heaps(self) -> list[Finding]:
         findings: list[Finding] = []
         births = self._counts["birth"]
-        rows, born = births["count"].sum(), births.filter(_DAY.dt.ordinal_day() == 1)["count"].sum()
+        rows = int(births["count"].sum())
+        born = int(births.filter(_DAY.dt.ordinal_day() == 1)["count"].sum())
         if born >= max(_FEWEST, _NEW_YEAR_SHARE * rows):
             findings.append({"finding": "born_on_1_january", "count": born, "share": born / rows})
         for name, counts in self._counts.items():
-            total = counts["count"].sum()
+            total = int(counts["count"].sum())
             heaps = counts.drop_nulls().filter(_COUNT >= max(_FEWEST, _HEAP_SHARE * total))
             findings += [
                 {"finding": f"{name}_heap", "date": day, "count": count, "share": count / total}

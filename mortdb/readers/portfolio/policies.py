@@ -13,7 +13,7 @@ from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import read_blocks
 from mortdb.readers.core.values import numbers, present, sexes
-from mortdb.readers.formats.counts import with_sex
+from mortdb.readers.formats.count_cells import with_sex
 from mortdb.readers.portfolio.endings import check_endings, with_endings
 from mortdb.readers.portfolio.headers import (
     OPTIONAL,

@@ -23,9 +23,9 @@ def settled_keys(section: Section) -> dict[str, int]:
         del keys[axis]
     if "table" in keys:
         return keys
-    for axis in keys.keys() & {"cohort", "year"}:
-        if all(re.fullmatch(r"\d{4} ?[-–/] ?\d\d(\d\d)?", c) for c in section.cells(keys[axis])):
-            keys["table"] = keys.pop(axis)
+    for time in keys.keys() & {"cohort", "year"}:
+        if all(re.fullmatch(r"\d{4} ?[-–/] ?\d\d(\d\d)?", c) for c in section.cells(keys[time])):
+            keys["table"] = keys.pop(time)
             return keys
 
     def is_unique(*places: int) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import StringIO
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import polars as pl
@@ -69,7 +69,7 @@ class Charts(dict[str, Markup]):
         # The salt makes the ids the same on each run, and different between charts.
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": name}):
             # SVG is laid out at 72 dpi. The 100 given to `savefig` is for embedded images.
-            layout = None if self._are_plain else "constrained"
+            layout: Literal["constrained"] | None = None if self._are_plain else "constrained"
             figure = Figure(figsize=(9 if wide else 4.6, 3.2), dpi=72, layout=layout)
             axes = figure.subplots()
             texts = sentences(self.wording.language)
