@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 import pytest
+import xlsxwriter
 from typer.main import get_command
 from xlsxwriter import Workbook
 
@@ -342,3 +343,25 @@ def test_japans_files(db):
     ]
     stored = db.sql("select sum(deaths), sum(exposure) from mart.mortality").row(0)
     assert stored == pytest.approx(published)
+
+
+def test_a_minus_sign_after_the_number(db, tmp_path):
+    db.load("temperatures", write(tmp_path / "t.csv", "date,tmean", "2020-01-01,3.5-"), area="a")
+    assert db.sql("select tmean from mart.daily_temperatures").item() == -3.5
+
+
+def test_a_sex_whose_sheet_is_not_understood_is_a_warning(db, tmp_path):
+    sheets = {
+        "Hommes": [["Age", 2020, 2021], ["", "-", "-"], [60, 5, 6], [61, 7, 8]],
+        "Femmes": [[2021, 2020, "Age"], [6, 5, 60], [8, 7, 61]],
+    }
+    with xlsxwriter.Workbook(tmp_path / "p.xlsx") as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for line, cells in enumerate(rows):
+                sheet.write_row(line, 0, cells)
+    with pytest.warns(UserWarning, match="'Femmes' is for sex F"):
+        db.load("population", tmp_path / "p.xlsx", population="p")
+    assert db.sql("select sex, sum(count) from mart.population_counts group by 1").rows() == [
+        ("M", 26)
+    ]

@@ -1,7 +1,7 @@
 """Small files whose layout is read cell by cell: an age × year grid, or headers on several rows."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -96,6 +96,8 @@ def find_grid(sheet: Sheet) -> Grid | None:
             if down(header[0]) is not None or 2 * len(places) <= len(others):
                 continue
             below = sheet.rows[index + 1 :]
+            if not below[0][1][0] and not any(map(is_figure, below[0][1])):  # A row of units.
+                below = below[1:]
             # A total, or an age such as "Newborn", may come first.
             above = _figure_rows(below[:1], places, down)
             body = block(below[len(above) :], down)
@@ -204,3 +206,14 @@ def sex_in(*texts: str) -> str | None:
 def says(text: str, pattern: str) -> bool:
     """Whether a pattern is in the text, once both are without case, accents or punctuation."""
     return bool(re.search(pattern, plain(text)))
+
+
+def unread_sexes(sheets: Sequence[Sheet], read: Collection[str], sexes: pl.Series) -> list[str]:
+    """Warnings for the sheets that were not `read`, and are of a sex that no other one gave."""
+    absent = {"F", "M"} - set(sexes)
+    return [
+        f"Sheet {sheet.name!r} is for sex {sex}, but its layout is not recognised, so that sex is "
+        "missing. Lay it out as the others are."
+        for sheet in sheets
+        if sheet.name not in read and (sex := sex_in(sheet.name)) in absent
+    ]

@@ -112,6 +112,7 @@ def numbers(source: Source, reading: Reading, columns: Sequence[str]) -> dict[st
         .str.replace_all(r"[\s'’€$£]|EUR|°C?", "")
         .str.replace("−", "-", literal=True)
         .str.replace(r"^\((.*)\)$", "-$1")
+        .str.replace(r"^([\d.,]+)-$", "-$1")
     )
     mark = source.decimal or _decimal_mark(source, cells, reading.details.get("separator"))
     group = "," if mark == "." else "."

@@ -7,7 +7,7 @@ import polars as pl
 
 from mortdb.errors import require_choice
 from mortdb.readers.core.columns import Layout, words
-from mortdb.readers.core.grids import find_grid, read_sheets, says, sex_in
+from mortdb.readers.core.grids import find_grid, read_sheets, says, sex_in, unread_sexes
 from mortdb.readers.core.reading import Reading, joined
 from mortdb.readers.core.source import Source
 from mortdb.readers.core.table import first_text, has_columns, read_table
@@ -159,4 +159,5 @@ def _grids(source: Source, sex: str | None, measure: str | None) -> Reading | No
         {"form": "; ".join(how)},
         details={"separator": sheets[0].separator},
         unused=unused,
+        warnings=unread_sexes(sheets, grids, pl.concat(parts)["sex"]),
     )

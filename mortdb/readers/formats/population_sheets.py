@@ -14,6 +14,7 @@ from mortdb.readers.core.grids import (
     read_sheets,
     says,
     sex_in,
+    unread_sexes,
     year_of,
 )
 from mortdb.readers.core.reading import Reading
@@ -51,12 +52,14 @@ def read_population_sheets(source: Source, sex: str | None) -> Reading | None:
         return None
     others = Unused.of_names("sheets", (sheet.name for sheet in sheets if sheet.name not in parts))
     form = f"{len(names)} sheet(s), from {names[0]!r} to {names[-1]!r}" if names[0] else "a grid"
+    cells = pl.concat(part.cells for part in parts.values())
     reading = Reading(
-        pl.concat(part.cells for part in parts.values()),
+        cells,
         sum(part.cells["line"].n_unique() for part in parts.values()),
         {"form": form},
         details={"separator": sheets[0].separator},
         unused=sum((part.unused for part in parts.values()), others),
+        warnings=unread_sexes(sheets, parts, cells["sex"]),
     )
     if any(says(title, _NOT_NEW_YEAR) for title in titles):
         return reading.warn("The title gives another day, but the counts are kept for 1 January.")
