@@ -3,11 +3,13 @@ import os
 import shutil
 import socket
 from dataclasses import dataclass
+from functools import cache
 
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, Phase, settings
 
 import mortdb
@@ -25,6 +27,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Typer builds every command anew for each run, which takes longer than most of them.
+typer.main.get_command = cache(typer.main.get_command)
 
 
 @dataclass
@@ -43,6 +47,13 @@ def _no_network(monkeypatch):
         return connect(self, address)
 
     monkeypatch.setattr(socket.socket, "connect", loopback_only)
+
+
+@pytest.fixture(autouse=True)
+def _no_models_for_readers(request, monkeypatch):
+    """Declaring the models in SQL is most of the time of a reader's quick test, which has none."""
+    if request.path.parent.name == "readers" and not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("mortdb.udfs.macros.FUNCTIONS", {})
 
 
 @pytest.fixture(scope="session")

@@ -208,12 +208,14 @@ def says(text: str, pattern: str) -> bool:
     return bool(re.search(pattern, plain(text)))
 
 
-def unread_sexes(sheets: Sequence[Sheet], read: Collection[str], sexes: pl.Series) -> list[str]:
+def unread_sexes(
+    sheets: Sequence[Sheet], read: Collection[str], sexes: pl.Series
+) -> tuple[str, ...]:
     """Warnings for the sheets that were not `read`, and are of a sex that no other one gave."""
     absent = {"F", "M"} - set(sexes)
-    return [
+    return tuple(
         f"Sheet {sheet.name!r} is for sex {sex}, but its layout is not recognised, so that sex is "
         "missing. Lay it out as the others are."
         for sheet in sheets
         if sheet.name not in read and (sex := sex_in(sheet.name)) in absent
-    ]
+    )

@@ -80,12 +80,11 @@ def read_keys(source: Source, section: Section, keys: dict[str, int]) -> pl.Data
 
 
 def _sexes(source: Source, codes: pl.Series) -> pl.Series:
-    known = sexes(source, codes)
-    is_spanish = {"h", "m"} <= set(map(plain, codes.drop_nulls().unique()))
+    if {"h", "m"} <= set(map(plain, codes.drop_nulls().unique())):
+        # Hombres and mujeres: a table does not have two columns for men.
+        codes = decode(codes, lambda code: "F" if plain(code) == "m" else code, pl.String)
 
-    def other(code: str) -> str | None:
-        if is_spanish and plain(code) == "m":
-            return "F"  # Hombres and mujeres.
+    def both(code: str) -> str | None:
         return "U" if is_both_sexes(code) or plain(code) in ("t", "b", "all") else None
 
-    return decode(codes, other, pl.String).fill_null(known)
+    return decode(codes, both, pl.String).fill_null(sexes(source, codes))
