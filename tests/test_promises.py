@@ -26,8 +26,15 @@ def test_this_format_has_its_fixture():
     assert (HERE / f"format-{len(migrations())}.duckdb.xz").exists()
 
 
+FIRST, *LATER = sorted(HERE.glob("*.duckdb.xz"))
+
+
 @pytest.mark.usefixtures("undrawn")
-@pytest.mark.parametrize("packed", sorted(HERE.glob("*.duckdb.xz")), ids=lambda file: file.name)
+@pytest.mark.parametrize(
+    "packed",
+    [FIRST, *(pytest.param(file, marks=pytest.mark.slow) for file in LATER)],
+    ids=lambda file: file.name,
+)
 def test_a_released_warehouse_opens_whole(packed, cli, tmp_path):
     (tmp_path / "mortdb.duckdb").write_bytes(lzma.decompress(packed.read_bytes()))
     then = json.loads((HERE / packed.name.replace("duckdb.xz", "json")).read_text(encoding="utf-8"))

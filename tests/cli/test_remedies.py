@@ -88,6 +88,7 @@ def test_every_flag_that_a_load_names_is_tried():
 
 
 @pytest.mark.parametrize(("flag", "kind", "lines", "value"), CASES, ids=[case[0] for case in CASES])
+@pytest.mark.slow
 def test_the_remedy_works(cli, flag, kind, lines, value):
     file = saved(lines)
     assert flag in said(cli, kind, file)

@@ -60,6 +60,7 @@ def test_it_concludes_against_thin_data_a_wrong_shape_and_missing_deaths():
     assert (failed(result), result.figures["conclusion"]) == ({"completeness"}, "unfavourable")
 
 
+@pytest.mark.slow
 def test_a_right_table_is_seldom_refused():
     rng = np.random.default_rng(0)
     draws = (

@@ -214,6 +214,7 @@ def test_chain_ladder_recovers_the_delays_of_yearly_extracts():
     assert chain_ladder(known | {24: 50 * shares, 12: 200 * shares}) is None  # Other lives.
 
 
+@pytest.mark.slow
 def test_eha_s_proportional_hazards_on_the_real_swedish_lives(db):
     file = shared("data/portfolios/real_oldmort.csv")
     db.load(
@@ -250,6 +251,7 @@ def test_eha_s_proportional_hazards_on_the_real_swedish_lives(db):
             assert 0 <= np.sign(b) * (b - effects[value] + effects[base]) < error
 
 
+@pytest.mark.slow
 def test_frances_shock_years(countries):
     france = countries.sql("from mart.mortality where population = 'FRATNP_2025'")
     mix = france.filter(pl.col("age").is_between(60, 95), year=2019)

@@ -138,6 +138,7 @@ def test_rows_of_one_life_widen_the_variance_by_as_much():
 
 
 @pytest.mark.parametrize("is_old_load", [False, True])
+@pytest.mark.slow
 def test_amounts_that_are_set_aside_fail_the_table(is_old_load):
     case, lives, rows = simulated("4l", 4000)
     with ordeal.warehouse(case, rows) as db:
@@ -151,6 +152,7 @@ def test_amounts_that_are_set_aside_fail_the_table(is_old_load):
     assert (found["outcome"], found["cost"]) == ("fail", pytest.approx(gap, abs=0.04))
 
 
+@pytest.mark.slow
 def test_late_deaths_are_seen_in_one_extract_and_measured_from_two():
     case, lives, _ = simulated("10", 30_000, late_months=0)
     known = lives.exit + np.random.default_rng(1).exponential(2 / 12, len(lives))

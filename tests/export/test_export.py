@@ -157,6 +157,7 @@ def test_parquet_and_an_old_client_read_the_same_totals(demo, warehouse):
     assert totals(old) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_postgres_has_the_same_totals_and_descriptions(warehouse, postgres):
     address, schema, cursor = postgres
     for _ in range(2):
@@ -168,6 +169,7 @@ def test_postgres_has_the_same_totals_and_descriptions(warehouse, postgres):
     ).fetchall() == [("The sex, in English.",)]
 
 
+@pytest.mark.slow
 def test_a_postgres_refresh_is_all_or_nothing(hostile, cli, load_policies, postgres):
     address, schema, cursor = postgres
     command = ["export", "--postgres", address, "--schema", schema]

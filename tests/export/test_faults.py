@@ -35,6 +35,7 @@ def room_for(size):
         ("duckdb", 100_000),  # The log fits, and the tables do not.
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_leaves_the_old_files(db, tmp_path, form, size):
     folder = tmp_path / "out"
     options = {"formats": [form], "relations": ["dim_sex" if size == 6000 else "dim_age"]}

@@ -132,6 +132,7 @@ def test_a_bad_login_is_named_and_stores_nothing(fetch, query, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("trouble", [status(503), stall, cut(len(WEEKS)), cut(None)])
+@pytest.mark.slow
 def test_a_passing_failure_is_retried_a_few_times(fetch, site, query, tmp_path, trouble):
     command = ["eurostat", "--country", "FR", "--timeout", 0.2 if trouble is stall else 30]
     site.routes[DATA] = [trouble]

@@ -80,6 +80,7 @@ def test_sql_polars_and_the_command_line_agree(demo, cli, query, tmp_path):
             assert_frame_equal(stored.drop("run_id"), getattr(fit, table))
 
 
+@pytest.mark.slow
 def test_reference_fits_through_sql_and_polars(countries):
     for row in (row for row in reference("gapc") if row["model"] == "lc"):
         cells = countries.sql(

@@ -82,6 +82,7 @@ def test_orders_are_found_and_intervals_cover(method, make, name):
 
 
 @pytest.mark.parametrize("how", ["normal", "bootstrap"])
+@pytest.mark.slow
 def test_annuity_intervals_cover_the_truth(how):
     covered = []
     for seed in range(80):

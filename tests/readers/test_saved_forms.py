@@ -213,6 +213,7 @@ PARSED = {
 
 
 @pytest.mark.parametrize("name", PARSED)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_with_a_message(tmp_path, name):
     kind, text = PARSED[name]
     file, options = tmp_path / "in.txt", KINDS.get(kind, [{"population": "p"}])[0]

@@ -38,6 +38,7 @@ def test_charts_render_nothing_overflows_and_no_request_leaves(demo):
     assert requests == files
 
 
+@pytest.mark.slow
 def test_pdf(demo, cli, tmp_path):
     try:
         pytest.importorskip("weasyprint")

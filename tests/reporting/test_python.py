@@ -17,6 +17,7 @@ def study(certified):
     return tomllib.loads((certified / "study.toml").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_a_dict_is_a_study_file_and_results_show_themselves(study, tmp_path):
     before = sorted(tmp_path.rglob("*.html"))
     with mortdb.connect() as db:

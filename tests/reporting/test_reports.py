@@ -107,6 +107,7 @@ def test_validity_is_judged_at_the_end_of_the_monitored_year(certified, cli):
     assert found == [False, True, True]
 
 
+@pytest.mark.slow
 def test_case_24_and_a_french_report_on_a_table_concluded_against(certified, cli):
     name = "{=1+1} <script>O'Neil {0} $x$}"
     study = study_file(
@@ -221,6 +222,7 @@ def test_verify_names_a_changed_figure_page_or_input(certified, cli):
     assert "digests.portfolio" in cli("verify", "reports/certification.json", code=3).out
 
 
+@pytest.mark.slow
 def test_late_deaths_the_register_and_fail_on(cli, load_policies, query, tmp_path):
     def extract(*late):
         lives = [
@@ -293,6 +295,7 @@ def test_the_table_reads_back_from_csv_and_xtbml(certified, cli, query):
         np.testing.assert_allclose(copy, stored, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_firms_templates_and_logo_and_the_workbook(certified, cli):
     (certified / "ours").mkdir()
     page = certified / "ours/monitoring.html.j2"

@@ -72,6 +72,7 @@ def test_they_verify_on_an_older_processor(release):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_their_tables_stay_and_can_be_monitored(release, cli):
     tables = "from raw.table_rates order by all"
     with duckdb.connect("mortdb.duckdb", read_only=True) as plain:
@@ -99,6 +100,7 @@ def test_an_old_warehouse_reads_the_same_before_its_upgrade(release):
 
 
 @pytest.mark.parametrize("is_upgraded", [False, True])
+@pytest.mark.slow
 def test_a_changed_table_is_noticed_wherever_it_is_used(release, cli, is_upgraded):
     if is_upgraded:
         mortdb.connect().close()
@@ -123,6 +125,7 @@ def test_a_changed_table_is_noticed_wherever_it_is_used(release, cli, is_upgrade
         ("update raw.table_rates set qx = qx * 0.99 where table_name = 'projected'", "blended"),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_input_does_not_verify(release, statement, report):
     if report == "counted":  # Cells that have no spells are sealed from the upgrade on.
         mortdb.connect().close()
@@ -157,6 +160,7 @@ def later_release(monkeypatch, change):
     monkeypatch.setattr(certification, "contents", changed)
 
 
+@pytest.mark.slow
 def test_a_later_key_setting_check_or_method_is_no_difference(release, monkeypatch):
     def grow(draft):
         draft["new"] = draft["settings"]["table"]["new"] = draft["sexes"][0]["margin"]["new"] = 1

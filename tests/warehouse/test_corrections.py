@@ -73,6 +73,7 @@ loads.announce = lambda text: text == "Saving" and os._exit(9)
 
 
 @pytest.mark.parametrize(("trouble", "code"), [(FULL_DISK, 1), (KILL, 9)], ids=["disk", "kill"])
+@pytest.mark.slow
 def test_a_load_that_stops_leaves_the_warehouse_as_it_was(cli, query, tmp_path, trouble, code):
     if trouble == FULL_DISK:
         pytest.importorskip("resource")

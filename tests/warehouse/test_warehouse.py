@@ -65,6 +65,7 @@ main(["load", "portfolio", "big.csv", "--population", "p"])
 
 
 @pytest.mark.parametrize("step", ["Counting deaths and exposure", "Saving"])
+@pytest.mark.slow
 def test_a_load_killed_midway_leaves_the_warehouse_as_it_was(load_policies, tmp_path, step):
     load_policies(ROW)
     before = contents("mortdb.duckdb")
