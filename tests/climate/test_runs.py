@@ -83,8 +83,9 @@ def test_records_or_residents_in_part(cli, query, tmp_path, monkeypatch):
     )
     for command in national.LOADS:
         cli(*command.split())
-    # One département's residents do not carry the whole country's exposure.
-    assert query(LARGEST_GAP) == [(pytest.approx(0, abs=1e-9),)]
+    # One département's residents do not carry the whole country's exposure. The first days of
+    # 2018 have no window of temperatures, so that year is not whole.
+    assert query(f"{LARGEST_GAP} and year > 2018") == [(pytest.approx(0, abs=1e-9),)]
     fit = [*national.FIT.split(), "--ages", "70-95", "--sex", "F", "--window", 10]
     last = "select max(year) from results.temperature_attribution where model = 'surface'"
     assert "records of 2022 are not within 5%" in cli(*fit).out

@@ -101,6 +101,7 @@ def export(lives, folder, rng):
         ]
     return files, {
         "--death-status": ("death_status", deaths),
+        "--other-status": ("other_status", [left, in_force]),
         "--date-format": ("date_format", form),
     }
 

@@ -180,7 +180,7 @@ def test_the_real_french_portfolio_from_load_to_monitoring(cli, tmp_path):
     html = (tmp_path / "out/certification.html").read_text(encoding="utf-8")
     for fault in (
         "1,048,575 rows, exactly Excel",
-        "90,244",
+        "90,273 rows have no exit date",
         "6 May 5009",
         "340349, 774800, 892988, 907285",
         "470,837 exits",
