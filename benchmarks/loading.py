@@ -1,6 +1,6 @@
 """Loads of simulated policies, from a million lives up, beside DuckDB's typed copy of the file.
 
-It needs 4 GB of free disk. --all adds a tenfold size to each kind, and needs 25 GB.
+It needs 2 GB of free disk. --all adds a hundred million lives, and needs 25 GB.
 """
 
 import sys
@@ -37,12 +37,8 @@ def simulate(file: Path, size: int) -> None:
 def from_file(kind: str, suffix: str, size: int) -> list[str]:
     """A fresh process and a new warehouse, from start to exit."""
     with TemporaryDirectory() as folder:
-        first = Path(folder, f"0.{suffix}")
-        simulate(first, min(size, 10**8))
-        for number in range(1, size // 10**8):  # A billion is ten times the same rows.
-            first.with_stem(str(number)).hardlink_to(first)
-        files = " ".join(file.name for file in Path(folder).iterdir())
-        command = f"-m mortdb load {kind} {files} --population p --simulated --db p.duckdb"
+        simulate(Path(folder, f"0.{suffix}"), size)
+        command = f"-m mortdb load {kind} 0.{suffix} --population p --simulated --db p.duckdb"
         seconds, memory = measure(folder, *command.split())
         copy = measure(folder, "-c", COPY)[0] if suffix == "csv" else None
     peer = [f"{copy:.1f} s", f"{seconds / copy:.1f}"] if copy else ["", ""]
@@ -51,9 +47,9 @@ def from_file(kind: str, suffix: str, size: int) -> list[str]:
 
 if __name__ == "__main__":
     show_machine()
-    more = "--all" in sys.argv
-    loads = [("portfolio", "csv", 10**n) for n in range(6, 8 + more)]
-    loads += [("spells", "parquet", 10**n) for n in range(6, 9 + more)]
+    sizes = [10**6, 10**7, 10**8] if "--all" in sys.argv else [10**6, 10**7]
+    loads = [("portfolio", "csv", size) for size in sizes]
+    loads += [("spells", "parquet", size) for size in sizes]
     show(
         ["From file to triangles", "Lives", "Time", "Peak memory", "DuckDB's copy", "Ratio"],
         (from_file(*load) for load in loads),

@@ -20,6 +20,7 @@ from mortdb.warehouse.failures import query_failure
 Params = Sequence[object] | Mapping[str, object] | None
 # Types that polars lacks, or would turn into decimals.
 _PLAINER = {"HUGEINT": "BIGINT", "INTERVAL": "VARCHAR", "UUID": "VARCHAR"}
+_BATCH_ROWS = 122_880  # A row group of DuckDB's.
 
 
 class Database:
@@ -37,9 +38,13 @@ class Database:
 
         `frames` are tables in it, under their keywords: polars (lazy too), pandas or Arrow.
         """
+        tables = {name: collected(frame).to_arrow() for name, frame in frames.items()}
+        return self._query(query, params, tables)
+
+    def _query(self, query: str, params: Params, tables: Mapping[str, object]) -> pl.DataFrame:
         try:
-            for name, frame in frames.items():
-                self._connection.register(name, collected(frame).to_arrow())
+            for name, table in tables.items():
+                self._connection.register(name, table)
             # Left to itself, DuckDB may wait for the whole query before it gives way.
             with stopped_by(self._connection.interrupt):
                 relation = self._connection.sql(query, params=params)
@@ -51,7 +56,7 @@ class Database:
                 raise query_failure(self.path, error) from None
             raise
         finally:
-            for name in frames:
+            for name in tables:
                 with suppress(duckdb.Error):
                     self._connection.unregister(name)
 
@@ -150,9 +155,16 @@ def insert(
     )
     replaced = f" replace ({hashes})" if hashes else ""
     extra = "".join(f", ${name} as {name}" for name in constants)
-    db.sql(
-        f"insert into {table} by name select *{replaced}{extra} from _rows", constants, _rows=rows
-    )
+    query = f"insert into {table} by name select *{replaced}{extra} from _rows"
+    db._query(query, constants, {"_rows": _stream(rows)})
+
+
+def _stream(rows: pl.DataFrame) -> object:
+    """DuckDB holds what it was handed until the commit. A stream is empty once it is read."""
+    import pyarrow as pa
+
+    table = rows.to_arrow()
+    return pa.RecordBatchReader.from_batches(table.schema, iter(table.to_batches(_BATCH_ROWS)))
 
 
 def insert_row(db: Database, table: str, **values: object) -> None:

@@ -3,10 +3,13 @@ import subprocess
 import sys
 
 import duckdb
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import mortdb
 from mortdb.warehouse import schema
+from mortdb.warehouse.database import insert, transaction
 
 from support import HEADER, write
 
@@ -160,3 +163,15 @@ def test_names_are_never_stored(load_policies):
     stored = str(contents("mortdb.duckdb"))
     assert "too_many_fields" in stored
     assert not any(name in stored for name in ("Dupont", "Durand", "Martin", "Jean"))
+
+
+def test_a_block_of_rows_is_let_go_before_the_commit(db):
+    db.sql("create table blocks (n bigint)")
+    with transaction(db):
+        before = pa.total_allocated_bytes()
+        rows = pl.from_arrow(pa.table({"n": range(500_000)}))
+        assert pa.total_allocated_bytes() - before >= 4e6
+        insert(db, "blocks", rows)
+        del rows
+        assert pa.total_allocated_bytes() - before < 1e5
+    assert db.sql("from blocks")["n"].to_list() == list(range(500_000))
