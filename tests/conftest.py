@@ -49,13 +49,6 @@ def _no_network(monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", loopback_only)
 
 
-@pytest.fixture(autouse=True)
-def _no_models_for_readers(request, monkeypatch):
-    """Declaring the models in SQL is most of the time of a reader's quick test, which has none."""
-    if request.path.parent.name == "readers" and not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("mortdb.udfs.macros.FUNCTIONS", {})
-
-
 @pytest.fixture(scope="session")
 def blank(tmp_path_factory):
     path = tmp_path_factory.mktemp("blank") / "blank.duckdb"
