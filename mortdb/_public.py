@@ -17,6 +17,7 @@ HOMES = {
     "connect": "api",
     "fit": "models.fitting",
     "fixed": "models.formula",
+    "forecast": "forecasting.result",
     "frailty_capital": "models.capital",
     "free": "models.formula",
     "hoem_rates": "tables.hoem",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
+from html import escape
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
@@ -33,10 +34,17 @@ class Result:
         def summary(self) -> pl.DataFrame: ...
 
     def __repr__(self) -> str:
-        return repr(self.summary)
+        return "\n".join([repr(self.summary), *self._sentences()])
+
+    def _sentences(self) -> list[str]:
+        """The summary's notes, which its table would cut short."""
+        notes = self.summary["note"] if "note" in self.summary else pl.Series([], dtype=pl.String)
+        return [f"Note: {text}" for text in notes.drop_nulls().unique(maintain_order=True)]
 
     def _repr_html_(self) -> str:
-        return self.summary._repr_html_()
+        return self.summary._repr_html_() + "".join(
+            f"<p>{escape(s)}</p>" for s in self._sentences()
+        )
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,13 @@ class Keyed(Generic[T]):
                 label = self.label(index)
                 raise MortdbError(f"{label}: {error}" if label else str(error)) from None
         return Keyed(self.keys, results)
+
+    def filter(self, kept: Sequence[bool]) -> "Keyed[T]":
+        items = [item for item, is_kept in zip(self.items, kept, strict=True) if is_kept]
+        return Keyed(
+            self.keys.filter(pl.Series(kept, dtype=pl.Boolean)) if self.keys.width else self.keys,
+            items,
+        )
 
     def stack(self, rows: Callable[[T], Rows], schema: Schema) -> pl.DataFrame:
         """One table of every item's rows, keys first. NaN becomes NULL."""

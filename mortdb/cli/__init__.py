@@ -6,7 +6,18 @@ from collections.abc import Sequence
 import typer
 
 from mortdb._version import __version__
-from mortdb.cli import demo, erase, fetch, load, models, query, shocks, studies, temperature
+from mortdb.cli import (
+    demo,
+    erase,
+    fetch,
+    forecasts,
+    load,
+    models,
+    query,
+    shocks,
+    studies,
+    temperature,
+)
 from mortdb.cli.screen import prepare_streams, warn
 from mortdb.errors import MortdbError
 from mortdb.interrupts import watching_ctrl_c
@@ -23,7 +34,7 @@ app = typer.Typer(
 app.add_typer(load.app, name="load")
 app.add_typer(fetch.app, name="fetch")
 app.add_typer(load.unloading)
-for module in (erase, demo, query, models, shocks, temperature, studies):
+for module in (erase, demo, query, forecasts, models, shocks, temperature, studies):
     app.add_typer(module.app)
 
 

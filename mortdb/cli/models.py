@@ -6,17 +6,24 @@ from typer import BadParameter, Option, Typer
 
 from mortdb.cli.options import (
     Ages,
+    Closure,
     Db,
+    Horizon,
     Interest,
+    Language,
     Level,
     MaybeOut,
+    Others,
     Population,
     Seed,
     Sex,
+    TableName,
+    ValueAges,
     Years,
     span,
     window,
     working_on,
+    year_list,
 )
 from mortdb.cli.screen import show_run
 
@@ -45,6 +52,9 @@ Backtest = Annotated[
     ),
 ]
 Origins = Annotated[int, Option(min=1, metavar="N", help="The number of backtests.")]
+ExcludeYears = Annotated[
+    list[str] | None, Option(metavar="YEARS", help="Given no weight, as in 2003,2020-2022.")
+]
 Method = Literal["random_walk", "arima", "trend", "line", "segmented"]
 
 
@@ -64,13 +74,24 @@ def fit(
     seed: Seed = 0,
     out: MaybeOut = None,
     db: Db = None,
+    exclude_years: ExcludeYears = None,
+    others: Others = None,
+    language: Language = "en",
 ) -> None:
     """Fit mortality models, and store them."""
     from mortdb.workflows.models import run_models
 
-    asked = _request(models, clip, link, loss, volatility, seed, backtest, origins)
+    asked = _request(models, clip, link, loss, volatility, seed, exclude_years, backtest, origins)
     with working_on(db) as warehouse:
-        run = run_models(warehouse, window(population, ages, years, sex), *asked, None, out)
+        run = run_models(
+            warehouse,
+            window(population, ages, years, sex),
+            others or [],
+            *asked,
+            None,
+            language,
+            out,
+        )
     show_run(run, out, run.tables.get("compare_models", run.tables["fit_summary"]))
 
 
@@ -85,7 +106,7 @@ def project(
     link: Link = None,
     loss: Loss = None,
     volatility: Volatility = None,
-    horizon: Annotated[int, Option(metavar="YEARS", help="How far ahead.")] = 30,
+    horizon: Horizon = 30,
     period: Annotated[Method | None, Option(help="Default: random_walk; line for frailty.")] = None,
     cohort: Annotated[Method, Option(help="How the cohort effect goes on.")] = "arima",
     drift_years: Annotated[
@@ -100,24 +121,21 @@ def project(
     ] = None,
     draws: Annotated[int, Option(metavar="N", help="Sets of parameters.")] = 200,
     paths: Annotated[int, Option(metavar="N", help="Futures for each set.")] = 20,
-    closure: Annotated[
-        str, Option(metavar="NAME", help="kannisto, coale_kisker, denuit_goderniaux or frozen.")
-    ] = "kannisto",
-    value_ages: Annotated[
-        list[int] | None, Option("--value-age", metavar="AGE", help="Default: 55, 65, 75, 85.")
-    ] = None,
+    closure: Closure = "kannisto",
+    value_ages: ValueAges = None,
     interest: Interest = 0.0,
     level: Level = 0.95,
-    name: Annotated[
-        str | None, Option(metavar="TABLE", help="The name to store the table under.")
-    ] = None,
+    name: TableName = None,
     backtest: Backtest = None,
     origins: Origins = 5,
     seed: Seed = 0,
     out: MaybeOut = None,
     db: Db = None,
+    exclude_years: ExcludeYears = None,
+    others: Others = None,
+    language: Language = "en",
 ) -> None:
-    """Project mortality, and store it as a table."""
+    """Project a model of your choice, and store it as a table."""
     from mortdb.workflows.models import run_models
 
     projecting = {
@@ -134,10 +152,17 @@ def project(
         "interest": interest,
         "level": level,
     }
-    asked = _request(models, clip, link, loss, volatility, seed, backtest, origins)
+    asked = _request(models, clip, link, loss, volatility, seed, exclude_years, backtest, origins)
     with working_on(db) as warehouse:
         run = run_models(
-            warehouse, window(population, ages, years, sex), *asked, projecting, out, name
+            warehouse,
+            window(population, ages, years, sex),
+            others or [],
+            *asked,
+            projecting,
+            language,
+            out,
+            name,
         )
     show_run(run, out, run.tables["project_values"].filter(age=run.details["shown_age"]))
     for table in run.details["tables"]:
@@ -153,6 +178,7 @@ def _request(
     loss: str | None,
     volatility: str | None,
     seed: int,
+    exclude_years: list[str] | None,
     backtest: int | None,
     origins: int,
 ) -> tuple[list[str], dict[str, object], dict[str, object] | None]:
@@ -171,5 +197,6 @@ def _request(
         "loss": loss,
         "volatility": sigma,
         "seed": seed,
+        "exclude_years": year_list(exclude_years, "--exclude-years"),
     }
     return names, fitting, {"horizon": horizon, "origins": origins} if horizon else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import BadParameter, Option
 
@@ -28,6 +28,20 @@ Sex = Annotated[
 Level = Annotated[float, Option(metavar="SHARE", help="The intervals' level.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="For whatever is random.")]
 Interest = Annotated[float, Option(metavar="RATE", help="For annuities, such as 0.02.")]
+Others = Annotated[
+    list[str] | None, Option("--with", metavar="NAME", help="Another population of the group.")
+]
+Horizon = Annotated[int, Option(metavar="YEARS", help="How far ahead.")]
+Closure = Annotated[
+    str, Option(metavar="NAME", help="kannisto, coale_kisker, denuit_goderniaux or frozen.")
+]
+ValueAges = Annotated[
+    list[int] | None, Option("--value-age", metavar="AGE", help="Default: 55, 65, 75, 85.")
+]
+TableName = Annotated[
+    str | None, Option(metavar="TABLE", help="The name to store the table under.")
+]
+Language = Annotated[Literal["en", "fr"], Option(help="The report's.")]
 FirstDay = Annotated[
     str | None, Option(metavar="DATE", help="Of a peak of deaths. Default: found in the data.")
 ]
@@ -100,6 +114,20 @@ def span(text: str | None, option: str) -> tuple[int, int] | None:
     if not match or int(match[1]) > int(match[2]):
         raise BadParameter("write the first and the last, as in 55-89.", param_hint=option)
     return int(match[1]), int(match[2])
+
+
+def year_list(texts: list[str] | None, option: str) -> list[int] | None:
+    """From 2003,2020-2022, or from none."""
+    if texts is None:
+        return None
+    years = set[int]()
+    for part in re.split(r"[,;\s]+", re.sub(r"\s*[-–]\s*", "-", ",".join(texts).strip())):
+        match = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part)
+        if match and int(match[1]) <= int(match[2] or match[1]):
+            years.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        elif part.lower() != "none":
+            raise BadParameter("write years as in 2003,2020-2022.", param_hint=option)
+    return sorted(years)
 
 
 def window(

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 2.0
 _NOTED = (
-    "fit_summary",
-    "project_summary",
     "compare_models",
     "trend_breaks",
     "harvesting",
@@ -96,6 +94,13 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
                 str(row[k]) for k in ("sex", "area", "model", "year", "break_year") if row.get(k)
             )
             print(f"Note{f' ({place})' if place else ''}: {row['note']}")
+    for note in run.notes:
+        place = ", ".join(filter(None, [note["sex"], note["model"]]))
+        text = f"{f' ({place})' if place else ''}: {note['text']}"
+        if note["is_warning"]:
+            warn(f"Warning{text}")
+        else:
+            print(f"Note{text}")
     for text in run.details.get("warnings", []):
         warn(f"Warning: {text}")
     for text in run.details.get("skipped", []):

@@ -15,8 +15,8 @@ from mortdb.climate.risks import Risks, fit_figures, widened
 from mortdb.errors import MortdbError, require_choice
 from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema, collected, split
 from mortdb.models.fitting import fit
+from mortdb.models.smooth import age_terms, smooth_terms
 from mortdb.progress import announce
-from mortdb.stats.design import Term
 from mortdb.stats.penalised import Smooth, smooth
 from mortdb.stats.poisson import deviance
 from mortdb.stats.smoothness import Criterion
@@ -217,18 +217,13 @@ def _data(rows: pl.DataFrame) -> dict[str, Floats]:
 def _fit(rows: pl.DataFrame, model: str, criterion: Criterion, quasi: bool) -> Smooth:
     data = _data(rows)
     x, t = np.unique(data["age"]), np.unique(data["year"])
-    terms: dict[str, Term] = {"constant": {}, "age": {"age": p_spline(x, 40)}}
-    if x.min() == 0 and x.max() > 40:  # No spline bends as sharply as mortality does after birth.
-        terms["infant"] = {"age": levels(np.zeros(1), random=True)}
-    terms["shock"] = {"year": levels(t, random=True)}
     if model == "trend":
-        terms["age_year"] = {
-            "age": p_spline(x, 15, centred=False),
-            "year": line(t.mean()),
+        terms = age_terms(x) | {
+            "shock": {"year": levels(t, random=True)},
+            "age_year": {"age": p_spline(x, 15, centred=False), "year": line(t.mean())},
         }
     else:
-        terms["year"] = {"year": p_spline(t, 8)}
-        terms["age_year"] = {"age": p_spline(x, 15), "year": p_spline(t, 6)}
+        terms = smooth_terms(x, t)
     if "season" in data:
         terms["season"] = {"season": harmonics(4)}
         terms["age_season"] = {"age": p_spline(x, 6), "season": harmonics(2)}

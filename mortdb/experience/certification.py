@@ -27,7 +27,7 @@ from mortdb.experience.contents.certification import (
     SexFigures,
 )
 from mortdb.experience.contents.rows import ByAge, ByBand, ByYear, TableError
-from mortdb.experience.doubts import load_checks
+from mortdb.experience.doubts import load_checks, reference_checks
 from mortdb.experience.evidence import Evidence
 from mortdb.experience.factor_figures import drift_figures, factor_figures
 from mortdb.experience.holdout import holdout
@@ -63,6 +63,7 @@ def certify(study: Study, evidence: Evidence, methods: Collection[str] | None = 
     checks += load_checks(
         evidence.findings, float(evidence.cells["deaths"].sum()), study.scope.years[1]
     )
+    checks += reference_checks(evidence.reference_warnings, built.sexes)
     for sex, part in built.sexes.items():
         own, reference = cells.filter(sex=sex), data.reference.rates.filter(sex=sex)
         checks += table_checks(study, sex, own, part, reference, dispersion)

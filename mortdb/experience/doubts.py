@@ -1,10 +1,11 @@
-"""What a load left in doubt counts against a certification, until the file is loaded rightly."""
+"""What a load or a projected reference left in doubt counts against a certification."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from mortdb.experience.contents.certification import Check
+from mortdb.experience.contents.certification import Check, Outcome
 from mortdb.experience.contents.data import Finding
 from mortdb.experience.validation import verdict
+from mortdb.notes import Note
 
 DOUBTS = (
     *("much_rejected", "deaths_after_exit", "vanished", "absent_from_later", "doubtful_statuses"),
@@ -37,6 +38,20 @@ def load_checks(findings: Sequence[Finding], deaths: float, last_year: int) -> l
     return sorted(checks.values(), key=lambda check: check["outcome"] != "fail") or [
         verdict("sound_load", None, "pass")
     ]
+
+
+def reference_checks(warnings: Mapping[str, list[Note]], sexes: Collection[str]) -> list[Check]:
+    """A poor fit is only shown, since the study measures its own. The rest bear on the trend."""
+    own = {sex: warnings.get(sex, []) for sex in sexes}
+    is_shared = all(notes == others for notes in own.values() for others in own.values())
+    checks: list[Check] = []
+    for sex, notes in list(own.items())[: 1 if is_shared else None]:
+        if notes:
+            is_grave = any(note["key"] != "deviance" for note in notes)
+            outcome: Outcome = "reservation" if is_grave else "shown"
+            found = verdict("sound_reference", len(notes), outcome, None if is_shared else sex)
+            checks.append({**found, "notes": notes})
+    return checks
 
 
 def _share_at_stake(finding: Finding, deaths: float) -> float | None:

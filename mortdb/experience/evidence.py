@@ -8,6 +8,7 @@ import polars as pl
 from mortdb.experience.classes import ClassTable
 from mortdb.experience.contents.data import Finding
 from mortdb.experience.contents.rows import YearEffect
+from mortdb.notes import Note
 
 _ABSENT = {
     "duration": pl.lit(None, pl.Int32),
@@ -27,6 +28,7 @@ class Evidence:
 
     The rest only serves to judge. `unreported` is as `reported`, but the study does not allow for
     it. `national` has each year that the `country` can judge, with its level if it was a shock.
+    `reference_warnings` are, by sex, those of the projection that the reference came from.
     """
 
     cells: pl.DataFrame
@@ -41,6 +43,7 @@ class Evidence:
     unreported: Mapping[int, float] = field(default_factory=dict)
     country: str | None = None
     national: Mapping[int, float | None] = field(default_factory=dict)
+    reference_warnings: Mapping[str, list[Note]] = field(default_factory=dict)
 
 
 def as_cells(rows: pl.DataFrame) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from mortdb.models.cohorts import Cohorts
 from mortdb.models.frailty import frailty
 from mortdb.models.futures import plan
 from mortdb.models.surface import Surface, surfaces
+from mortdb.tables.conversion import to_probability
 
 CAPITAL: Schema = {
     "age": pl.Int32,
@@ -35,8 +36,8 @@ def frailty_capital(
     """The curtate cohort life expectancy e = Σᵢ Πⱼ (a / (a + μ₀))^a, with a = 1/σ², by age.
 
     `quantile_ratio` is its 99.5% quantile over the shocks, relative to e. `stress_ratio` is the
-    same for Solvency II's longevity stress, and `capital_share` compares the two excesses. The
-    last row, with no age, weights the ages by the last year's exposure.
+    same for Solvency II's longevity stress, 0.8 q, and `capital_share` compares the two excesses.
+    The last row, with no age, weights the ages by the last year's exposure.
     """
 
     def rows(surface: Surface) -> pl.DataFrame:
@@ -53,12 +54,14 @@ def frailty_capital(
         shocks = (rng.gamma(a, 1 / a, (_BATCH, lives.size)) for _ in range(_PATHS // _BATCH))
         paths = np.concatenate([lives.values(np.exp(-mu * z[:, year]), 0)[1] for z in shocks])
         exposure = np.nan_to_num(surface.exposure[x, np.flatnonzero(surface.informed("year"))[-1]])
+        q = to_probability(mu)
         by_age = pl.DataFrame(
             {
                 "life_expectancy": mean,
                 "without_shocks": lives.values(np.exp(-mu), 0)[1],
                 "quantile_ratio": np.quantile(paths, _QUANTILE, axis=0) / mean,
-                "stress_ratio": lives.values(np.exp(-_LONGEVITY_STRESS * mu), 0)[1] / mean,
+                "stress_ratio": lives.values(np.where(q < 1, 1 - _LONGEVITY_STRESS * q, 0), 0)[1]
+                / mean,
             }
         )
         weights = exposure / exposure.sum()

@@ -74,7 +74,8 @@ def backtest(
     life expectancy is the partial one over the fitted ages.
     """
     name, chosen = resolve(model)
-    options = Options(clip, link, seed=seed)
+    given = surfaces(cells, by)
+    options = Options(clip, link, seed=seed, company=given.items)
 
     def rows(surface: Surface) -> pl.DataFrame:
         found = _backtest(
@@ -82,7 +83,7 @@ def backtest(
         )
         return found.with_columns(model=pl.lit(name))
 
-    return surfaces(cells, by).stack(rows, BACKTEST)
+    return given.stack(rows, BACKTEST)
 
 
 def stability(
@@ -99,10 +100,10 @@ def stability(
     years that they share, and ten years after the last year of all.
     """
     name, chosen = resolve(model)
-    return surfaces(cells, by).stack(
-        lambda surface: [
-            {"model": name} | row for row in _stability(surface, chosen, Options(clip, link))
-        ],
+    given = surfaces(cells, by)
+    options = Options(clip, link, company=given.items)
+    return given.stack(
+        lambda surface: [{"model": name} | row for row in _stability(surface, chosen, options)],
         STABILITY,
     )
 
@@ -126,7 +127,8 @@ def compare_models(
     fitted or tested keeps its row, with the reason.
     """
     chosen = [resolve(model) for model in ([models] if isinstance(models, str) else models)]
-    options = Options(clip, link, loss, seed=seed)
+    given = surfaces(cells, by)
+    options = Options(clip, link, loss, seed=seed, company=given.items)
     if not chosen:
         raise MortdbError("Name at least one model.")
 
@@ -155,7 +157,7 @@ def compare_models(
             error_rank=pl.when("converged").then("error").rank("min"),
         )
 
-    return surfaces(cells, by).stack(rows, COMPARISON)
+    return given.stack(rows, COMPARISON)
 
 
 def _backtest(

@@ -9,7 +9,9 @@ import numpy as np
 from mortdb.arrays import Floats, Ints
 from mortdb.models.formula import Shapes, Values
 from mortdb.models.surface import Axis, Surface
+from mortdb.notes import Note
 from mortdb.stats import poisson
+from mortdb.stats.forecast import Dynamics
 
 # Gives a year's index for (paths, years ahead); with no generator, its central value.
 Sampler = Callable[[np.random.Generator | None, tuple[int, int]], Floats]
@@ -30,7 +32,7 @@ class Estimate:
     `rates_at(values, x, t)` gives μ at age and year positions, future ones included. `refit` gives
     the values for other deaths, or None if it fails. A projection continues the `spans` along
     their shapes, draws the `samplers` afresh each year, and treats the other year and cohort
-    vectors as time series.
+    vectors as time series. A model may bring its own `dynamics` for those by year.
     """
 
     surface: Surface
@@ -40,12 +42,13 @@ class Estimate:
     refit: Callable[[Floats], Values | None]
     parameter_count: int
     converged: bool = True
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     variance_explained: float | None = None
     normal: Normal | None = None
     spans: Mapping[str, Shapes] = field(default_factory=dict)
     samplers: Mapping[str, Sampler] = field(default_factory=dict)
     usual_period: str = "random_walk"
+    dynamics: Dynamics | None = None
 
     @cached_property
     def rates(self) -> Floats:

@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from mortdb.frames import By, Frame, Keyed, Result, Schema, conform
+from mortdb.errors import MortdbError, listing
+from mortdb.frames import By, Frame, Keyed, Result, Schema, collected, conform, require_columns
+from mortdb.models.cautions import fit_warnings
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Formula
 from mortdb.models.futures import JumpOff, ParameterError
 from mortdb.models.projection import Projection, Settings, project
 from mortdb.models.registry import Options, resolve
 from mortdb.models.surface import surfaces
+from mortdb.notes import Note, joined
 from mortdb.stats.forecast import Method
 from mortdb.stats.poisson import deviance_residuals
 
@@ -64,7 +67,13 @@ class Fit(Result):
     @cached_property
     def summary(self) -> pl.DataFrame:
         """One row for each population: convergence, deviance and information criteria."""
-        return self._estimates.stack(lambda one: [self._labels(one) | summary_row(one)], SUMMARY)
+        rows = self._estimates.stack(lambda one: [self._labels(one) | summary_row(one)], SUMMARY)
+        return rows.with_columns(note=pl.Series(map(joined, self._notes.items), dtype=pl.String))
+
+    @cached_property
+    def _notes(self) -> Keyed[list[Note]]:
+        company = [estimate.surface for estimate in self._estimates.items]
+        return self._estimates.map(lambda one: [*one.notes, *fit_warnings(one, company)])
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
@@ -100,7 +109,7 @@ class Fit(Result):
         """
         ways = period, cohort, drift_years, jump_off, parameter_error, draws, paths, closure
         settings = Settings(horizon, *ways, value_ages, interest, level, seed)
-        return project(self.model, self._estimates, settings)
+        return project(self.model, self._estimates, self._notes, settings)
 
     def _labels(self, estimate: Estimate) -> dict[str, object]:
         return {"model": self.model, "converged": estimate.converged}
@@ -151,7 +160,7 @@ def summary_row(estimate: Estimate) -> dict[str, object]:
         "cells": int(used.sum()),
         "cells_without_weight": int((~used).sum()),
         "variance_explained": estimate.variance_explained,
-        "note": " ".join(estimate.notes) or None,
+        "note": joined(estimate.notes),
     }
 
 
@@ -165,14 +174,30 @@ def fit(
     loss: str | None = None,
     volatility: float | str | None = None,
     seed: int = 0,
+    exclude_years: Sequence[int] | None = None,
 ) -> Fit:
     """Fit `model` to `cells` (age, year, deaths, exposure), separately for each key in `by`.
 
     `by` defaults to population and sex, where present. A column `weight` weights the cells. One
     with missing deaths or no exposure has no weight, and neither have the first and last `clip`
     cohorts. `link` is log or logit, and `loss` poisson or least_squares. `volatility` is for the
-    frailty model, and `seed` for models with random starting points.
+    frailty model, and `seed` for models with random starting points. `exclude_years` get no weight,
+    and a projection passes over them.
     """
     name, chosen = resolve(model)
-    options = Options(clip, link, loss, volatility, seed)
-    return Fit(name, surfaces(cells, by).map(lambda surface: chosen(surface, options)))
+    given = surfaces(without_years(cells, exclude_years), by)
+    options = Options(clip, link, loss, volatility, seed, given.items)
+    return Fit(name, given.map(lambda surface: chosen(surface, options)))
+
+
+def without_years(cells: Frame, years: Sequence[int] | None) -> Frame:
+    """With a weight of nil in those years."""
+    if years is None or not len(years):
+        return cells
+    rows = collected(cells)
+    require_columns(rows, ["year"])
+    if absent := sorted(set(years) - set(rows["year"].unique())):
+        raise MortdbError(f"The data has no year {listing(absent)} to exclude. Check the years.")
+    weight = pl.col("weight") if "weight" in rows else pl.lit(1.0)
+    is_excluded = pl.col("year").cast(pl.Float64).is_in([float(year) for year in years])
+    return rows.with_columns(weight=pl.when(is_excluded).then(0.0).otherwise(weight))

@@ -12,7 +12,7 @@ from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Values
 from mortdb.models.surface import Axis
 from mortdb.progress import announce
-from mortdb.stats.forecast import Forecaster, Method, Rng, choose
+from mortdb.stats.forecast import Dynamics, Method, Rng, choose
 
 JumpOff = Literal["fitted", "observed"]
 ParameterError = Literal["none", "normal", "bootstrap"]
@@ -23,7 +23,7 @@ class Futures:
     """`groups` are the vectors that move together, on each axis, and their forecaster."""
 
     estimate: Estimate
-    groups: dict[Axis, tuple[list[str], Forecaster]]
+    groups: dict[Axis, tuple[list[str], Dynamics]]
     jump_off: JumpOff
 
     def extend(self, values: Values, years: int, paths: int = 1, rng: Rng = None) -> Values:
@@ -63,16 +63,16 @@ class Futures:
         # Mitchell's model, which draws its steps afresh, already starts from the observed rates.
         if self.jump_off == "fitted" or "last" in values:
             return np.ones(len(x))
-        ratio = surface.observed_rates[:, last] / self.estimate.rates_at(
-            values, x, np.full(len(x), last)
-        )
+        with np.errstate(all="ignore"):
+            fitted = self.estimate.rates_at(values, x, np.full(len(x), last))
+            ratio = surface.observed_rates[:, last] / fitted
         return np.where(ratio > 0, ratio, 1)
 
     def describe(self, axis: Axis) -> str | None:
         if axis not in self.groups:
             return None
         names, forecaster = self.groups[axis]
-        return "; ".join(f"{n}: {p}" for n, p in zip(names, forecaster.processes, strict=True))
+        return "; ".join(f"{n}: {p}" for n, p in zip(names, forecaster.descriptions, strict=True))
 
 
 def plan(
@@ -93,7 +93,7 @@ def plan(
         "year": (period or estimate.usual_period, slice(first - years[0], last - years[0] + 1)),
         "cohort": (cohort, slice(None)),
     }
-    groups = {}
+    groups: dict[Axis, tuple[list[str], Dynamics]] = {}
     for axis, (method, window) in ways.items():
         require_choice("method of projection", method, get_args(Method))
         is_series = estimate.axes.keys() - estimate.spans.keys() - estimate.samplers.keys()
@@ -110,6 +110,8 @@ def plan(
         raise MortdbError(
             "This model has no period index to forecast. Leave out period and drift_years."
         )
+    if estimate.dynamics and not (period or drift_years):
+        groups["year"] = groups["year"][0], estimate.dynamics
     return Futures(estimate, groups, jump_off)
 
 

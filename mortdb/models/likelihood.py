@@ -14,6 +14,7 @@ from mortdb.models.formula import Formula, Values
 from mortdb.models.losses import LeastSquares, Loss
 from mortdb.models.starts import search
 from mortdb.models.surface import Axis, Surface
+from mortdb.notes import Note, note
 from mortdb.stats.newton import Minimum
 
 
@@ -29,7 +30,8 @@ def optima(formula: Formula, surface: Surface, loss: Loss, seed: int = 0) -> lis
     found = search(problem, np.random.default_rng(seed))
     if better := [other for other in found[1:] if other.value < found[0].value - 1]:
         lowest = 2 * min(other.value for other in better)
-        notes += (f"Another start fell to a deviance of {lowest:,.1f}, but never converged.",)
+        text = f"Another start fell to a deviance of {lowest:,.1f}, but never converged."
+        notes += (note("other_start", text, deviance=lowest),)
     spans = {factor.name: factor.span for factor in formula.parameters if factor.span}
     return [
         replace(as_estimate(problem, surface, best, rates_at, notes), spans=spans) for best in found
@@ -41,7 +43,7 @@ def as_estimate(
     surface: Surface,
     best: Minimum,
     rates_at: Callable[[Values, Ints, Ints], Floats],
-    notes: tuple[str, ...],
+    notes: tuple[Note, ...],
 ) -> Estimate:
     @cache
     def inverse() -> Floats:
@@ -53,7 +55,9 @@ def as_estimate(
         return problem.values(again.point) if again.converged else None
 
     if not best.converged:
-        notes += ("It did not converge: these cells do not pin its parameters down.",)
+        notes += (
+            note("unsettled", "It did not converge: these cells do not pin its parameters down."),
+        )
     return Estimate(
         surface,
         problem.values(best.point),
@@ -92,7 +96,7 @@ def _normal(problem: Problem, best: Minimum, inverse: Callable[[], Floats]) -> N
 
 def usable_cells(
     surface: Surface, axes: set[Axis], loss: Loss | None
-) -> tuple[Surface, tuple[str, ...]]:
+) -> tuple[Surface, tuple[Note, ...]]:
     """Leave out each age, year or cohort with no death at all: its parameter would be −∞.
 
     Without a likelihood a cell with no death has no logarithm, and is left out too.
@@ -100,16 +104,16 @@ def usable_cells(
     notes = []
     empty = surface.used & (surface.deaths == 0)
     if (loss is None or isinstance(loss, LeastSquares)) and empty.any():
-        notes.append(
-            f"Left out for having no death, which raises the rates: {surface.name_cells(empty)}."
-        )
+        text = f"Left out for having no death, which raises the rates: {surface.name_cells(empty)}."
+        notes.append(note("empty_cells", text, count=int(empty.sum())))
         surface = surface.without(empty)
     for axis in sorted(axes):
         empty = (surface.totals(axis, surface.deaths) == 0) & surface.informed(axis)
         if empty.any():
             surface = surface.without(empty[surface.positions(axis)])
-            names = listing(surface.levels(axis)[empty])
-            notes.append(f"Left out for having no death at all: {axis} {names}.")
+            found = surface.levels(axis)[empty].tolist()
+            text = f"Left out for having no death at all: {axis} {listing(found)}."
+            notes.append(note(f"empty_{axis}", text, levels=found))
     if not surface.used.any():
         raise MortdbError("No cell has both deaths and exposure. Check the ages and years.")
     return surface, tuple(notes)

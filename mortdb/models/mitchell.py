@@ -10,6 +10,7 @@ from mortdb.models.formula import Values
 from mortdb.models.likelihood import require_enough_cells, usable_cells
 from mortdb.models.surface import Surface
 from mortdb.models.svd import first_component, log_rates, on_levels, refitter
+from mortdb.notes import note
 from mortdb.stats.nig import fit_nig
 
 
@@ -32,7 +33,7 @@ def mitchell(surface: Surface) -> Estimate:
         values={**estimate.values, **extra},
         axes={**estimate.axes, **dict.fromkeys(extra, "all")},
         samplers={"kappa": sample},
-        notes=estimate.notes if law else (*estimate.notes, light),
+        notes=estimate.notes if law else (*estimate.notes, note("light_tails", light)),
     )
 
 

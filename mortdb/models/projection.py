@@ -1,7 +1,7 @@
 """Projecting a fit, with simulated intervals down to life expectancies and annuities."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -11,17 +11,20 @@ import polars as pl
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, listing, require_choice
 from mortdb.frames import Keyed, Result, Rows, Schema, conform
-from mortdb.models.cohorts import Cohorts
+from mortdb.models.cautions import crossing_warnings, jump_off_warnings
+from mortdb.models.cohorts import Cohorts, valued_ages
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Values
-from mortdb.models.futures import Futures, JumpOff, ParameterError, parameter_draws, plan
+from mortdb.models.futures import JumpOff, ParameterError, parameter_draws, plan
+from mortdb.models.generations import generation_table
+from mortdb.models.surface import Surface
+from mortdb.notes import Note, joined, note, warning
 from mortdb.stats.forecast import Method
 from mortdb.tables.closure import CLOSURES
-from mortdb.tables.conversion import to_probability
 from mortdb.tables.values import check_interest
 
 _MOST_SURFACES = 4000  # The intervals on rates and indices use this many paths at most.
-_USUAL_AGES = (55, 65, 75, 85)
+NOT_CLOSED = note("not_closed", "The fit stops before age 80, so the table is not closed.")
 _MODEL: Schema = {"model": pl.String}
 _BOUNDS: Schema = {"lower": pl.Float64, "upper": pl.Float64, "converged": pl.Boolean}
 SCHEMAS: dict[str, Schema] = {
@@ -59,9 +62,9 @@ SCHEMAS: dict[str, Schema] = {
 
 @dataclass(frozen=True, repr=False)
 class Projection(Result):
-    """`values` are cohort ones, for lives of each age at the start of the first projected year.
+    """`values` are cohort ones, for lives of each exact age at the start of the first future year.
 
-    `table` is the central path as a closed table by cohort, fitted years included.
+    `table` is the central path as a closed table by year of birth, fitted years included.
     """
 
     summary: pl.DataFrame
@@ -69,6 +72,7 @@ class Projection(Result):
     rates: pl.DataFrame
     values: pl.DataFrame
     table: pl.DataFrame
+    _notes: Keyed[list[Note]]
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         require_choice("closure", self.closure, CLOSURES)
-        check_interest(self.interest)
-        if not (1 <= self.horizon <= 200 and 0 < self.level < 1 and self.seed >= 0):
-            raise MortdbError(
-                "horizon must be 1 to 200, level between 0 and 1, and seed 0 or more."
-            )
+        check_question(self.horizon, self.interest, self.level, self.seed)
         if not (
             min(self.draws, self.paths) >= 1
             and self.draws * self.paths <= 10**7
@@ -105,15 +105,50 @@ class Settings:
             )
 
 
-def project(model: str, estimates: Keyed[Estimate], settings: Settings) -> Projection:
+def check_question(horizon: int, interest: float, level: float, seed: int) -> None:
+    check_interest(interest)
+    if not (1 <= horizon <= 200 and 0 < level < 1 and seed >= 0):
+        raise MortdbError("horizon must be 1 to 200, level between 0 and 1, and seed 0 or more.")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One population's projection."""
+
+    surface: Surface
+    tables: dict[str, pl.DataFrame]
+    notes: list[Note]
+
+    @property
+    def rates(self) -> Floats:
+        return self.tables["rates"]["rate"].to_numpy().reshape(len(self.surface.ages), -1)
+
+
+def project(
+    model: str, estimates: Keyed[Estimate], fit_notes: Keyed[list[Note]], settings: Settings
+) -> Projection:
+    """The fit's warnings hold for its projection too."""
     parts = estimates.map(lambda estimate: _project(model, estimate, settings))
-    return Projection(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+    by_key = {(part.surface.population, part.surface.sex): part for part in parts.items}
+    notes = []
+    for part, inherited in zip(parts.items, fit_notes.items, strict=True):
+        notes.append([*(one for one in inherited if one["is_warning"]), *part.notes])
+        men, women = (by_key.get((part.surface.population, sex)) for sex in "MF")
+        if men and women:
+            notes[-1] += crossing_warnings(men.surface, men.rates, women.surface, women.rates)
+    tables = parts.map(lambda part: part.tables)
+    summary, indices, rates, values, table = (
+        tables.stack(itemgetter(name), schema) for name, schema in SCHEMAS.items()
+    )
+    summary = summary.with_columns(note=pl.Series(map(joined, notes), dtype=pl.String))
+    return Projection(summary, indices, rates, values, table, Keyed(parts.keys, notes))
 
 
-def _project(model: str, estimate: Estimate, s: Settings) -> dict[str, pl.DataFrame]:
+def _project(model: str, estimate: Estimate, s: Settings) -> _Part:
     futures = plan(estimate, s.period, s.cohort, s.drift_years, s.jump_off)
     surface, rng = estimate.surface, np.random.default_rng(s.seed)
-    lives = _valued_lives(futures, s)
+    starts = valued_ages(surface, s.ages) - surface.ages[0]
+    lives = Cohorts(futures, s.closure, starts, np.full(len(starts), len(surface.years)))
     years, known = max(s.horizon, lives.years), len(surface.years)
     x, t = np.mgrid[: len(surface.ages), known : known + s.horizon]
     indices = [name for name, axis in estimate.axes.items() if axis in ("year", "cohort")]
@@ -123,7 +158,7 @@ def _project(model: str, estimate: Estimate, s: Settings) -> dict[str, pl.DataFr
         found = {"life_expectancy": life, "annuity_in_arrears": annuity}
         if kept:
             few = {name: v[:kept] if v.ndim > 1 else v for name, v in extended.items()}
-            found["rates"] = futures.rates(few, x[:, :1], t[:1]).astype(np.float32)
+            found["rates"] = futures.rates(few, x[:, :1], t[:1]).clip(max=1e30).astype(np.float32)
             found |= {f"index {name}": np.atleast_2d(few[name]) for name in indices}
         return found
 
@@ -139,9 +174,9 @@ def _project(model: str, estimate: Estimate, s: Settings) -> dict[str, pl.DataFr
         raise MortdbError("No bootstrap refit converged. Set parameter_error to none.")
 
     def bounded(name: str, column: str = "value") -> dict[str, Floats]:
-        low, high = np.quantile(
-            np.concatenate(samples.pop(name)), [(1 - s.level) / 2, (1 + s.level) / 2], axis=0
-        )
+        tails = [(1 - s.level) / 2, (1 + s.level) / 2]
+        with np.errstate(invalid="ignore"):  # A wild path can have an infinite rate.
+            low, high = np.quantile(np.concatenate(samples.pop(name)), tails, axis=0)
         return {column: best[name][0].ravel(), "lower": low.ravel(), "upper": high.ravel()}
 
     def index_rows(name: str) -> pl.DataFrame:
@@ -170,68 +205,54 @@ def _project(model: str, estimate: Estimate, s: Settings) -> dict[str, pl.DataFr
             {"measure": name, **place, **bounded(name)}
             for name in ("life_expectancy", "annuity_in_arrears")
         ],
-        "table": [_table(futures, s)],
-        "summary": [[_summary(futures, lives, s, how, count, best["rates"][0, :, -1])]],
+        "table": [_table(lives, s)],
+        "summary": [[_summary(lives, s, how, count)]],
     }
     labels = {"model": pl.lit(model), "converged": pl.lit(estimate.converged)}
-    return {
+    whole = {
         name: pl.concat(conform(part, SCHEMAS[name]) for part in parts).with_columns(**labels)
         for name, parts in tables.items()
     }
+    return _Part(surface, whole, list(_notes(lives, s, count, best["rates"][0, :, -1])))
 
 
-def _valued_lives(futures: Futures, s: Settings) -> Cohorts:
-    surface = futures.estimate.surface
-    allowed = surface.ages[surface.informed("age") & (surface.ages <= 105)].tolist()
-    if not allowed:
-        raise MortdbError("A projection needs fitted ages below 106.")
-    ages = s.ages or [age for age in _USUAL_AGES if age in allowed] or allowed[:1]
-    if wrong := [age for age in ages if age not in allowed]:
-        raise MortdbError(
-            f"Age {listing(wrong)} cannot be valued. Choose from {allowed[0]} to {allowed[-1]}."
-        )
-    x = np.array(ages) - surface.ages[0]
-    return Cohorts(futures, s.closure, x, np.full(len(x), len(surface.years)))
-
-
-def _table(futures: Futures, s: Settings) -> pl.DataFrame:
+def _table(lives: Cohorts, s: Settings) -> pl.DataFrame:
     """Every cohort from the first fitted year on, down to the one that enters at the horizon."""
-    surface = futures.estimate.surface
-    size = Cohorts(futures, s.closure, np.zeros(1, int), np.zeros(1, int)).size
-    entries = np.arange(1 - size, len(surface.years) + s.horizon)
-    lives = Cohorts(futures, s.closure, np.maximum(-entries, 0), np.maximum(entries, 0))
-    q = to_probability(
-        lives.forces(futures.extend(futures.estimate.values, max(lives.years, 1)))[0]
-    )
-    # A cohort's rates start after the last age that has none, so that each one is whole.
-    is_kept = np.arange(size) >= lives.x[:, None]
-    is_kept &= np.cumsum(np.isnan(q)[:, ::-1], axis=1)[:, ::-1] == 0
-    rows, ages = np.nonzero(is_kept)
-    cohorts = surface.years[0] - surface.ages[0] + entries
-    return pl.DataFrame({"cohort": cohorts[rows], "age": lives.ages[ages], "qx": q[is_kept]})
+    estimate = lives.futures.estimate
+    surface, ahead = estimate.surface, s.horizon + lives.size
+    forces = lives.by_year(lives.futures.extend(estimate.values, ahead), len(surface.years) + ahead)
+    last_cohort = surface.years[-1] + s.horizon - surface.ages[0]
+    return generation_table(forces, surface.ages[0], surface.years[0], last_cohort)
 
 
-def _summary(
-    futures: Futures, lives: Cohorts, s: Settings, how: str, draws: int, final: Floats
-) -> dict[str, object]:
-    estimate, period = futures.estimate, futures.describe("year")
-    first, last = s.drift_years or estimate.surface.years[[0, -1]].tolist()
-    is_certain = not period or not futures.groups["year"][1].processes[0].is_random
+def _notes(lives: Cohorts, s: Settings, draws: int, final: Floats) -> Iterator[Note]:
+    futures, estimate = lives.futures, lives.futures.estimate
+    starts_observed = s.jump_off == "observed" or "last" in estimate.values
+    if not starts_observed:
+        yield from jump_off_warnings(estimate)
     past = estimate.rates[:, estimate.surface.informed("year")]
     earliest, latest = (np.fmax.reduce(rates, axis=1) for rates in (past[:, :5], past[:, -5:]))
-    turned = estimate.surface.ages[(latest < 0.9 * earliest) & (final > 1.1 * latest)]
-    notes = {
-        f"Rates that were falling are projected to rise, at age {listing(turned, 4)}.": len(turned)
-        > 0,
-        "The fit did not converge.": not estimate.converged,
-        f"{s.draws - draws} refits did not converge, and are left out.": draws < s.draws,
-        "The trend is taken as known, so the intervals are too narrow.": is_certain
-        and "last" not in estimate.values,
-        "On some paths the closure does not fit, and the last rate is frozen.": lives.was_frozen,
-        "The fit stops before age 80, so the table is not closed.": not lives.is_closed,
-    }
+    if turned := estimate.surface.ages[(latest < 0.9 * earliest) & (final > 1.1 * latest)].tolist():
+        text = f"Rates that were falling are projected to rise, at age {listing(turned, 4)}."
+        yield note("turned", text, ages=turned)
+    if not estimate.converged:
+        yield warning("not_converged", "The fit did not converge.")
+    if failed := s.draws - draws:
+        yield note("refits", f"{failed} refits did not converge, and are left out.", count=failed)
+    is_random = "year" in futures.groups and futures.groups["year"][1].is_random
+    if not is_random and "last" not in estimate.values:
+        yield note("certain_trend", "The trend is taken as known, so the intervals are too narrow.")
+    if lives.was_frozen:
+        yield note("frozen", "On some paths the closure does not fit, and the last rate is frozen.")
+    if not lives.is_closed:
+        yield NOT_CLOSED
+
+
+def _summary(lives: Cohorts, s: Settings, how: str, draws: int) -> dict[str, object]:
+    futures, estimate = lives.futures, lives.futures.estimate
+    first, last = s.drift_years or estimate.surface.years[[0, -1]].tolist()
     return {name: getattr(s, name) for name in ("horizon", "seed", "level", "interest")} | {
-        "period": period,
+        "period": futures.describe("year"),
         "cohort": futures.describe("cohort"),
         "jump_off": "observed" if "last" in estimate.values else s.jump_off,
         "closure": s.closure if lives.is_closed else None,
@@ -239,5 +260,4 @@ def _summary(
         "first_drift_year": first,
         "last_drift_year": last,
         "simulations": draws * s.paths,
-        "note": " ".join(note for note, applies in notes.items() if applies) or None,
     }

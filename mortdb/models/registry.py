@@ -1,6 +1,6 @@
 """The named models. An entry here appears in SQL, in polars and on the command line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 
@@ -9,9 +9,11 @@ from mortdb.models import family, laws
 from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Formula
 from mortdb.models.frailty import frailty
+from mortdb.models.li_lee import li_lee
 from mortdb.models.likelihood import optima
 from mortdb.models.losses import LeastSquares, Likelihood
 from mortdb.models.mitchell import mitchell
+from mortdb.models.smooth import smooth_surface
 from mortdb.models.surface import Surface
 from mortdb.models.svd import lee_carter_svd
 from mortdb.stats.poisson import LINKS
@@ -21,13 +23,14 @@ _LOSSES = {"poisson": Likelihood, "least_squares": LeastSquares}
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves the choice to the model."""
+    """None leaves the choice to the model. `company` are all the surfaces being fitted."""
 
     clip: int = 0
     link: str | None = None
     loss: str | None = None
     volatility: float | str | None = None
     seed: int = 0
+    company: Sequence[Surface] = ()
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Model:
         if options.clip < 0 or options.seed < 0:
             raise MortdbError("clip and seed cannot be negative.")
         given = {f.name: v for f in fields(options) if (v := getattr(options, f.name)) is not None}
-        if extra := sorted(given.keys() - {"clip", "seed", *self.takes}):
+        if extra := sorted(given.keys() - {"clip", "seed", "company", *self.takes}):
             raise MortdbError(f"{self.title} has no option {extra[0]}. Leave it out.")
         taken = {name: value for name, value in given.items() if name in self.takes}
         return self.estimate(surface.clipped(options.clip), **taken)
@@ -83,6 +86,8 @@ MODELS = {
     "spline": declared("Spline, yearly coefficients", family.SPLINE, "logit"),
     "spline_level": declared("Spline, yearly level", family.SPLINE_LEVEL, "logit"),
     "spline_trend": declared("Spline, linear trend", family.SPLINE_TREND, "logit"),
+    "smooth": Model("Smooth in age and year", smooth_surface),
+    "li_lee": Model("Li-Lee", li_lee, ("company",)),
     "mitchell": Model("Mitchell", mitchell),
     "frailty": Model("Lee-Carter with gamma frailty", frailty, ("volatility",)),
     "bongaarts": _law("Bongaarts", laws.BONGAARTS),

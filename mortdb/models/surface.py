@@ -1,5 +1,6 @@
 """One population's deaths and exposures on a grid of ages by years."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -16,13 +17,19 @@ Axis = Literal["age", "year", "cohort", "all"]  # "all" has one level: a single 
 
 @dataclass(frozen=True)
 class Surface:
-    """Arrays are ages × years. A missing value is NaN, and its cell has no weight."""
+    """Arrays are ages × years. A missing value is NaN, and its cell has no weight.
+
+    `population` is its key, less the sex. With `has_open_age` the last age holds all older ones.
+    """
 
     ages: Ints
     years: Ints
     deaths: Floats
     exposure: Floats
     weights: Floats
+    population: tuple[object, ...] = ()
+    sex: object = None
+    has_open_age: bool = False
 
     @cached_property
     def used(self) -> Mask:
@@ -68,15 +75,35 @@ class Surface:
         return self.without((at < count) | (at > at.max() - count))
 
     def window(self, ages: slice = slice(None), years: slice = slice(None)) -> "Surface":
-        grids = (grid[ages, years] for grid in (self.deaths, self.exposure, self.weights))
-        return Surface(self.ages[ages], self.years[years], *grids)
+        return replace(
+            self,
+            ages=self.ages[ages],
+            years=self.years[years],
+            deaths=self.deaths[ages, years],
+            exposure=self.exposure[ages, years],
+            weights=self.weights[ages, years],
+            has_open_age=self.has_open_age and self.ages[-1] in self.ages[ages],
+        )
 
     def name_cells(self, cells: Mask) -> str:
         return listing((f"age {self.ages[x]} in {self.years[t]}" for x, t in np.argwhere(cells)), 5)
 
 
 def surfaces(cells: Frame, by: By) -> Keyed[Surface]:
-    return split(cells, by, whole=["age", "year"], numbers=["deaths", "exposure"]).map(_surface)
+    found = split(cells, by, whole=["age", "year"], numbers=["deaths", "exposure"]).map(_surface)
+    keys = found.keys.to_dicts() or [{}]
+    named = [
+        replace(surface, sex=key.pop("sex", None), population=tuple(key.values()))
+        for surface, key in zip(found.items, keys, strict=True)
+    ]
+    return Keyed(found.keys, named)
+
+
+def same_population(surface: Surface, others: Sequence[Surface]) -> list[Surface]:
+    """Its sexes. Their total is left out if they are there."""
+    found = [other for other in others if other.population == surface.population]
+    sexes = [other for other in found if other.sex != "U"]
+    return sexes if len(sexes) > 1 else found
 
 
 def _surface(cells: pl.DataFrame) -> Surface:
@@ -103,7 +130,9 @@ def _surface(cells: pl.DataFrame) -> Surface:
 
     deaths, exposure = grid(cells["deaths"]), grid(cells["exposure"])
     weights = np.nan_to_num(grid(cells["weight"])) if "weight" in cells else np.ones_like(deaths)
-    surface = Surface(ages, years, deaths, exposure, weights)
+    widths = cells["age_width"] if "age_width" in cells else pl.Series([1] * cells.height)
+    is_open = widths.filter(age == ages[-1]).has_nulls() and widths.null_count() < len(widths)
+    surface = Surface(ages, years, deaths, exposure, weights, has_open_age=is_open)
     if np.any(negative := (deaths < 0) | (exposure < 0) | (weights < 0)):
         raise MortdbError(
             f"Deaths, exposure or weight is negative at {surface.name_cells(negative)}."

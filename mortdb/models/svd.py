@@ -11,6 +11,7 @@ from mortdb.models.estimate import Estimate
 from mortdb.models.formula import Values
 from mortdb.models.likelihood import require_enough_cells
 from mortdb.models.surface import Surface
+from mortdb.notes import note
 
 
 def lee_carter_svd(surface: Surface) -> Estimate:
@@ -44,7 +45,7 @@ def lee_carter_svd(surface: Surface) -> Estimate:
         refitter(lee_carter_svd, surface),
         count,
         converged=settled,
-        notes=(unmatched,) if matched is None else (),
+        notes=(note("unmatched", unmatched),) if matched is None else (),
         variance_explained=share,
     )
 

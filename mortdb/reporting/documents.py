@@ -44,7 +44,7 @@ class Document:
 
 def run_document(run: Run, draw: Callable[[Charts, Run], None]) -> Document:
     def charts() -> Charts:
-        drawn = Charts(Wording("en"))
+        drawn = Charts(Wording(run.language))
         draw(drawn, run)
         return drawn
 

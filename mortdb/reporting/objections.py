@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mortdb.experience.contents.certification import CertificationReport, Check
 from mortdb.experience.contents.monitoring import MonitoringReport, PartTest
+from mortdb.notes import Note
 
 Say = Callable[..., str]
 # These say in other ways what a main check says. Those of a sex share one sentence.
@@ -21,13 +22,20 @@ class Objection:
     remedy: list[str]
 
 
-def objections(t: Say, report: CertificationReport) -> Iterator[Objection]:
+def objections(
+    t: Say, say_note: Callable[[Note], str], report: CertificationReport
+) -> Iterator[Objection]:
     """Failures first, and the dearest first."""
-    raised = [check for check in report["checks"] if check["outcome"] in ("fail", "reservation")]
+    raised = [
+        check
+        for check in report["checks"]
+        if check["outcome"] in ("fail", "reservation") or "notes" in check
+    ]
     main = [check for check in raised if check["test"] not in _MINOR]
     for check in sorted(main, key=lambda c: (c["outcome"] != "fail", -c.get("cost", 0))):
         name = "_".join(filter(None, [check["test"], check.get("source")]))
         parts = [t(f"objections.{name}", check, report["settings"]["validation"])]
+        parts += map(say_note, check.get("notes", []))
         if "cost" in check:
             parts.append(t("objections.cost" if check["cost"] > 0 else "objections.surplus", check))
         if check.get("remedy"):
@@ -42,7 +50,9 @@ def objections(t: Say, report: CertificationReport) -> Iterator[Objection]:
 
 
 def _label(t: Say, check: Check) -> str:
-    outcome = t(f"outcomes.{check['outcome']}")
+    outcome = t(
+        "analysis.warning" if check["outcome"] == "shown" else f"outcomes.{check['outcome']}"
+    )
     return f"{outcome} ({t('sex.' + check['sex']).lower()})" if check["sex"] else outcome
 
 

@@ -9,6 +9,8 @@ import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
+from mortdb.frames import Keyed
+from mortdb.notes import Note, RunNote
 
 
 @dataclass
@@ -21,6 +23,8 @@ class Run:
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     run_id: int = 0
+    notes: list[RunNote] = field(default_factory=list)
+    language: str = "en"
 
     @property
     def simulated(self) -> bool:
@@ -31,6 +35,20 @@ class Run:
         for name in names:
             parts = [self.tables.get(f"{prefix}_{name}", pl.DataFrame()), getattr(result, name)]
             self.tables[f"{prefix}_{name}"] = pl.concat(parts, how="diagonal")
+
+    def add_notes(
+        self, notes: Keyed[list[Note]], kept: pl.Expr | None = None, model: str | None = None
+    ) -> None:
+        """Those of the keys that are `kept`. What is said of every sex is said once."""
+        if kept is not None:
+            notes = notes.filter(notes.keys.select(kept).to_series().to_list())
+        sexes = notes.keys["sex"] if "sex" in notes.keys else [None] * len(notes.items)
+        for sex, own in zip(sexes, notes.items, strict=True):
+            for note in own:
+                is_shared = all(note in others for others in notes.items)
+                found: RunNote = {**note, "sex": None if is_shared else sex, "model": model}
+                if found not in self.notes:
+                    self.notes.append(found)
 
     @contextmanager
     def optional(self, what: str) -> Iterator[None]:
@@ -50,6 +68,7 @@ def contents(run: Run) -> dict[str, object]:
         "run_id": run.run_id,
         "options": run.options,
         "inputs": run.inputs,
+        "notes": run.notes,
         **run.details,
         **{name: rows.with_columns(finite).to_dicts() for name, rows in run.tables.items()},
     }

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from functools import cache
 from string import Formatter
@@ -16,6 +16,7 @@ from mortdb.experience.contents.certification import CertificationReport, Factor
 from mortdb.experience.contents.data import Finding
 from mortdb.experience.contents.monitoring import MonitoringReport, PartTest
 from mortdb.experience.credibility import FULL_CREDIBILITY
+from mortdb.notes import Note, ranges
 from mortdb.reporting.objections import Objection, objections, part_name, reasons
 from mortdb.resources import resource_text
 
@@ -43,8 +44,16 @@ class Wording(Formatter):
         years = range(finding.get("first_year", 0), finding.get("last_year", 0) + 1)
         return self(f"findings.{finding['finding']}", finding, years=years)
 
+    def heading(self, key: str) -> str:
+        return self._texts.get(f"headings.{key}", key)
+
+    def note(self, note: Note) -> str:
+        return (
+            note["text"] if self.language == "en" else self(f"notes.{note['key']}", note["fields"])
+        )
+
     def objections(self, report: CertificationReport) -> list[Objection]:
-        return list(objections(self, report))
+        return list(objections(self, self.note, report))
 
     def reasons(self, report: MonitoringReport) -> list[str]:
         return list(reasons(self, report))
@@ -77,7 +86,7 @@ class Wording(Formatter):
             day = date.fromisoformat(value) if isinstance(value, str) else value
             return format_date(day, "long", self._locale).replace(*self._first_of_month(day), 1)
         if format_spec == "list":
-            return _ranges(value)
+            return ranges(value)
         if format_spec == "p":
             return "< " + self.number(0.001, "3") if value < 0.001 else self.number(value, "3")
         return self.number(value, format_spec) if format_spec else str(value)
@@ -102,14 +111,3 @@ def sentences(language: str) -> dict[str, str]:
         key: re.sub(r" (?=[:;?%»])|(?<=«) |(?<= [AL]\.) ", "\u00a0", text)
         for key, text in texts.items()
     }
-
-
-def _ranges(items: Sequence[int | str]) -> str:
-    """'1996–1999, 2003'."""
-    runs: list[list[int | str]] = []
-    for item in items:
-        if runs and isinstance(item, int) and item - 1 == runs[-1][-1]:
-            runs[-1].append(item)
-        else:
-            runs.append([item])
-    return ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
@@ -69,12 +69,32 @@ class Process:
         return np.linalg.cholesky(toeplitz(arma_acovf(ar, ma, size)))
 
 
+class Dynamics(Protocol):
+    """A way to continue several series together."""
+
+    @property
+    def descriptions(self) -> list[str]: ...
+
+    @property
+    def is_random(self) -> bool: ...
+
+    def extend(self, series: Floats, length: int, paths: int = 1, rng: Rng = None) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Forecaster:
     """`window` is the stretch of time that sets the trends and the variances."""
 
     processes: tuple[Process, ...]
     window: slice
+
+    @property
+    def descriptions(self) -> list[str]:
+        return list(map(str, self.processes))
+
+    @property
+    def is_random(self) -> bool:
+        return self.processes[0].is_random
 
     def extend(self, series: Floats, length: int, paths: int = 1, rng: Rng = None) -> Floats:
         """(paths, indices, length): the series, then its futures; with no `rng`, the central one.

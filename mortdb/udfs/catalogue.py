@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from mortdb.climate import bias, factors, lags, response, scenarios, surface
+from mortdb.forecasting import result as forecasts
 from mortdb.frames import Frame, Schema
 from mortdb.models import capital, choice, fitting, projection, trends
 from mortdb.shocks import ages, breaks, excess, harvest, peaks, stresses, verdicts
@@ -91,6 +92,10 @@ FUNCTIONS = {
         {"summary": fitting.SUMMARY, "parameters": fitting.PARAMETERS, "rates": fitting.RATES},
     ),
     **_tables("project", [fitting.fit, fitting.Fit.project], projection.SCHEMAS),
+    **_tables("forecast", [forecasts.forecast], forecasts.SCHEMAS),
+    **_tables(
+        "forecast", [forecasts.forecast], {"rates": forecasts.SCHEMAS["rates"]}, main="rates"
+    ),
     **_tables("harvesting", [harvest.harvesting], harvest.SCHEMAS, main="summary"),
     **_tables("excess_deaths", [excess.excess_deaths], excess.SCHEMAS, main="summary"),
     **_tables("temperature_response", [response.temperature_response], response.SCHEMAS, "summary"),

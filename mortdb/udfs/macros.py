@@ -32,6 +32,8 @@ _SQL_TYPES = {
     pl.Date: "date",
 }
 _SERIAL = count()
+# A macro joins the options of several steps. These come last, so that no other changes its place.
+_ADDED_LATER = ("exclude_years",)
 
 
 def register(db: Database) -> None:
@@ -58,6 +60,7 @@ def _sent(function: TableFunction) -> Schema:
 
 def _macro(name: str, udf: str, function: TableFunction) -> str:
     options = {key: o for step in function.steps for key, o in function.options(step).items()}
+    options = dict(sorted(options.items(), key=lambda option: option[0] in _ADDED_LATER))
     inputs = [f"_input_{number}" for number in range(len(function.relations))]
     signature = ", ".join([*inputs, *(f"{quoted(key)}{_default(o)}" for key, o in options.items())])
     # The options are gathered apart from the inputs, whose columns may have the same names.

@@ -1,11 +1,13 @@
 """Storing what is computed: runs with their tables, and mortality tables."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from mortdb._version import __version__
 from mortdb.errors import MortdbError
+from mortdb.notes import Note, RunNote, warning
 from mortdb.warehouse.database import Database, insert, insert_row, next_id, now
 from mortdb.warehouse.digests import seal
 
@@ -61,3 +63,22 @@ def store_table(
     if factors is not None:
         insert(db, "raw.table_factors", factors, table_name=name)
     seal(db)
+
+
+def store_warnings(db: Database, table: str, notes: Sequence[RunNote]) -> None:
+    """Keep those of the notes that are warnings, for the studies that will use the table."""
+    for note in notes:
+        if note["is_warning"]:
+            kept = warning(note["key"], note["text"], **note["fields"])
+            insert_row(db, "meta.table_warnings", table_name=table, sex=note["sex"], note=kept)
+
+
+def stored_warnings(db: Database, table: str, sex: str) -> list[Note]:
+    """Those that bear on that sex. A table of one sex serves any."""
+    found = db.sql(
+        "select note from meta.table_warnings where table_name = $table and (sex is null or "
+        "sex = $sex or $sex not in (select sex from raw.table_rates where table_name = $table)) "
+        "order by note ->> 'text'",
+        {"table": table, "sex": sex},
+    )
+    return [json.loads(note) for note in found["note"]]

@@ -21,6 +21,7 @@ from mortdb.experience.uncertainty import duplicates_dispersion
 from mortdb.loading.amounts import amounts_set_aside
 from mortdb.warehouse import queries, studies
 from mortdb.warehouse.database import Database
+from mortdb.warehouse.results import stored_warnings
 from mortdb.warehouse.studies import Book
 
 
@@ -69,6 +70,7 @@ def gather(db: Database, study: Study) -> Gathered:
         unreported,
         country,
         national,
+        {sex: stored_warnings(db, name, sex) for sex, name in scope.reference.items()},
     )
     tables = [name for name in scope.reference.values() if name not in countries]
     scales = study.table.improvement if isinstance(study.table.improvement, dict) else {}

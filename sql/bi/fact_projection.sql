@@ -5,12 +5,18 @@ with standard as (
     from results.fit_rates
     where exposure > 0
     group by all
-)
+    union all
+    select run_id, population, sex, 'forecast', age, exposure
+    from results.forecast_ages
+    where exposure > 0
+),
+
+projected as (from results.project_rates union all from results.forecast_rates)
 
 select
     run_id, population, model, sex, age, year, exposure as standard_exposure,
     rate * exposure as projected_deaths, lower * exposure as deaths_at_lower,
     upper * exposure as deaths_at_upper
-from results.project_rates
+from projected
 join standard using (run_id, population, sex, model, age)
 where converged

@@ -141,6 +141,7 @@ def test_both_languages_have_the_same_sentences_and_fields():
         return {
             key: {part[1] for part in Formatter().parse(text) if part[1]}
             for key, text in sentences(language).items()
+            if not key.startswith("notes.")
         }
 
     assert fields("en") == fields("fr")

@@ -18,6 +18,7 @@ from mortdb.experience.contents.rows import (
     TableNames,
     YearEffect,
 )
+from mortdb.notes import Note
 
 Conclusion = Literal["favourable", "reserved", "unfavourable"]
 Outcome = Literal["pass", "reservation", "fail", "untested", "shown"]
@@ -48,6 +49,7 @@ class Check(Figures):
     yearly: NotRequired[float]
     share: NotRequired[float]
     source: NotRequired[str]
+    notes: NotRequired[list[Note]]
 
 
 class Candidate(Figures):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import polars as pl
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from mortdb.arrays import Floats
 from mortdb.reporting.wording import Wording, sentences
@@ -125,8 +126,10 @@ def _lay_out(figure: Any) -> None:
     figure.set_layout_engine(None)
 
 
-def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: float) -> None:
-    """`value` on the plane of years and ages, blue below zero and red above."""
+def heat_map(
+    axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: float, colours: str = "RdBu_r"
+) -> None:
+    """`value` on the plane of years and ages; by default, blue below zero and red above."""
     ages, years = cells["age"].to_numpy(), cells["year"].to_numpy()
     grid = np.full((np.ptp(ages) + 1, np.ptp(years) + 1), np.nan)
     grid[ages - ages.min(), years - years.min()] = cells[value].to_numpy()
@@ -134,7 +137,7 @@ def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: flo
     axes.patch.set(facecolor="#d9dde2")
     image = axes.imshow(
         grid,
-        "RdBu_r",
+        colours,
         vmin=-limit,
         vmax=limit,
         origin="lower",
@@ -144,6 +147,10 @@ def heat_map(axes: Axes, cells: pl.DataFrame, value: str, label: str, limit: flo
     )
     axes.grid(False)
     axes.figure.colorbar(image, label=label, extend="both")
+
+
+def band(axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str) -> None:
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
 
 
 def column(rows: Rows, key: str) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mortdb.reporting.charts.drawing import BLUE, GREEN, ORANGE, SEX_COLOURS, Charts, heat_map
+from mortdb.reporting.charts.drawing import BLUE, GREEN, ORANGE, SEX_COLOURS, Charts, band, heat_map
 from mortdb.reporting.runs import Run
 
 
@@ -18,11 +18,11 @@ def draw(charts: Charts, run: Run) -> None:
     for (model, sex), rates in run.tables["fit_rates"].group_by(
         "model", "sex", maintain_order=True
     ):
-        title = charts.wording(f"sex.{sex}") + ("" if rates["converged"][0] else " (not converged)")
+        title = _title(charts, rates)
         with charts.draw(f"{model} residuals {title}", "year", "age") as axes:
-            heat_map(axes, rates, "residual", "Residual", 5)
+            heat_map(axes, rates, "residual", charts.label("residual"), 5)
         if "project_rates" in run.tables:
-            _draw_fan(
+            draw_fan(
                 charts,
                 f"{model} fan {title}",
                 rates,
@@ -30,38 +30,46 @@ def draw(charts: Charts, run: Run) -> None:
             )
 
 
+def _title(charts: Charts, rows: pl.DataFrame) -> str:
+    sex = charts.wording(f"sex.{rows['sex'][0]}")
+    return sex if rows["converged"][0] else charts.wording("legend.not_converged", sex=sex)
+
+
 def _draw_parameter(
     charts: Charts, run: Run, rows: pl.DataFrame, axis: str, model: str, parameter: str
 ) -> None:
-    with charts.draw(f"{model} parameter {parameter}", axis.title(), "") as axes:
+    with charts.draw(f"{model} parameter {parameter}", axis, "") as axes:
         for (sex,), own in rows.group_by("sex", maintain_order=True):
-            label = charts.wording(f"sex.{sex}") + (
-                "" if own["converged"][0] else " (not converged)"
-            )
+            label = _title(charts, own)
             x, value, error = (own[name].to_numpy() for name in (axis, "value", "standard_error"))
-            band = {"color": SEX_COLOURS[sex], "alpha": 0.18, "linewidth": 0}
             axes.plot(
                 x, value, color=SEX_COLOURS[sex], label=label, marker="." if len(x) < 4 else ""
             )
-            axes.fill_between(x, value - 1.96 * error, value + 1.96 * error, **band)  # type: ignore[arg-type]
+            band(axes, x, value - 1.96 * error, value + 1.96 * error, SEX_COLOURS[sex])
             if "project_indices" in run.tables and axis != "age":
                 ahead = run.tables["project_indices"].filter(
                     model=model, sex=sex, parameter=parameter
                 )
                 axes.plot(ahead[axis], ahead["value"], "--", color=SEX_COLOURS[sex])
-                axes.fill_between(ahead[axis], ahead["lower"], ahead["upper"], **band)  # type: ignore[arg-type]
+                band(axes, ahead[axis], ahead["lower"], ahead["upper"], SEX_COLOURS[sex])
 
 
-def _draw_fan(charts: Charts, name: str, past: pl.DataFrame, future: pl.DataFrame) -> None:
+def draw_fan(charts: Charts, name: str, past: pl.DataFrame, future: pl.DataFrame) -> None:
     ages = future.drop_nulls("rate")["age"].unique().sort()
-    shown = ages.gather(np.unique((len(ages) * np.array([0.25, 0.55, 0.85])).astype(int)))
+    if ages.filter(ages >= 50).len() > 20:  # Most deaths, and most reserves, are there.
+        ages = ages.filter(ages.is_between(50, 100))
+    shown = ages.gather(np.unique((len(ages) * np.array([0.1, 0.5, 0.8])).astype(int)))
     with charts.draw(name, "year", "rate", percent=True) as axes:
         for age, colour in zip(shown, (BLUE, GREEN, ORANGE), strict=False):
             seen, ahead = past.filter(age=age), future.filter(age=age)
             axes.plot(seen["year"], seen["observed_rate"], ".", color=colour, markersize=3)
-            axes.plot(seen["year"], seen["rate"], color=colour, linewidth=1, label=f"Age {age}")
-            axes.plot(ahead["year"], ahead["rate"], "--", color=colour)
-            axes.fill_between(
-                ahead["year"], ahead["lower"], ahead["upper"], color=colour, alpha=0.18, linewidth=0
+            axes.plot(
+                seen["year"],
+                seen["rate"],
+                color=colour,
+                linewidth=1,
+                label=charts.wording("legend.age", age=age),
             )
+            axes.plot(ahead["year"], ahead["rate"], "--", color=colour)
+            band(axes, ahead["year"], ahead["lower"], ahead["upper"], colour)
         axes.set_yscale("log", nonpositive="mask")

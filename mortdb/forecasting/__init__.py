@@ -1,0 +1,1 @@
+"""The recommended projection: a trend free of shocks, that converges on a long-term rate."""

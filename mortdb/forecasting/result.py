@@ -1,0 +1,237 @@
+"""`forecast`, and the tables that it answers with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import itemgetter
+
+import numpy as np
+import polars as pl
+
+from mortdb.arrays import Floats
+from mortdb.forecasting import checks, valuation
+from mortdb.forecasting.outlook import Assumptions, Outlook, Past, look_ahead, read_pasts
+from mortdb.forecasting.valuation import Question
+from mortdb.frames import By, Frame, Keyed, Rows, Schema
+from mortdb.models import projection
+from mortdb.models.generations import generation_table
+from mortdb.models.projection import Projection
+from mortdb.models.surface import Surface, surfaces
+from mortdb.notes import Note, joined, note, ranges, warning
+
+NAME = "forecast"
+_FEW_DEATHS = 300
+SCHEMAS: dict[str, Schema] = {
+    **projection.SCHEMAS,
+    "ages": {
+        "age": pl.Int32,
+        "year": pl.Int32,
+        **dict.fromkeys(["deaths", "exposure", "observed_rate", "rate", "excess"], pl.Float64),
+        **dict.fromkeys(["recent_improvement", "long_term_improvement"], pl.Float64),
+    },
+    "shocks": {"year": pl.Int32, **dict.fromkeys(["deaths", "expected", "excess"], pl.Float64)},
+    "backtest": checks.BACKTEST,
+    "sensitivity": checks.SENSITIVITY,
+}
+_SURFACE: Schema = {
+    **dict.fromkeys(["age", "year"], pl.Int32),
+    **dict.fromkeys(["observed_rate", "rate", "trend"], pl.Float64),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast(Projection):
+    """The tables of a projection, and what they rest on."""
+
+    _surfaces: Keyed[Surface]
+    _pasts: Keyed[Past]
+    _outlooks: Keyed[Outlook]
+    _assumed: Assumptions
+    _asked: Question
+
+    @cached_property
+    def ages(self) -> pl.DataFrame:
+        """Where each age starts from: its last year, that year's `excess`, and its improvement."""
+        return self._outlooks.stack(_ages, SCHEMAS["ages"])
+
+    @cached_property
+    def shocks(self) -> pl.DataFrame:
+        """One row for each shock year: its deaths, and those that the trend gives."""
+        return self._outlooks.stack(_shocks, SCHEMAS["shocks"])
+
+    @cached_property
+    def backtest(self) -> pl.DataFrame:
+        """The same method from earlier years, beside Lee-Carter and what then happened."""
+        return checks.backtest(self._surfaces, self._outlooks, self._assumed, self._asked.level)
+
+    @cached_property
+    def sensitivity(self) -> pl.DataFrame:
+        """The values again, with each assumption changed in turn."""
+        return checks.sensitivity(self._surfaces, self._pasts, self._assumed, self._asked)
+
+    @cached_property
+    def _surface(self) -> pl.DataFrame:
+        """For charts: each fitted age, in the years read and up to the horizon."""
+        return self._outlooks.stack(partial(_surface, horizon=self._asked.horizon), _SURFACE)
+
+
+def forecast(
+    cells: Frame,
+    horizon: int = 30,
+    *,
+    by: By = None,
+    shock_years: Sequence[int] | None = None,
+    half_life: float = 1.0,
+    lasting_share: float = 0.0,
+    long_term_rate: float | None = None,
+    convergence_years: int = 10,
+    closure: str = "kannisto",
+    value_ages: Sequence[int] | None = None,
+    interest: float = 0.0,
+    level: float = 0.95,
+    seed: int = 0,
+) -> Forecast:
+    """The projection that mortdb recommends. It needs no option on a country's whole history.
+
+    Each age starts from its recent level and improvement, fitted without the shock years, and
+    converges on a long-term rate. All the populations and sexes in `cells` share that rate.
+
+    Args:
+        cells: age, year, deaths and exposure, by single year. The last 40 ordinary years are read.
+        horizon: The number of years to give rates for.
+        by: The columns that tell populations apart. Default: population and sex, where present.
+        shock_years: The years to leave out of the trend. Default: found in the data. [] is none.
+        half_life: The years in which the last year's excess halves, if that year is a shock.
+        lasting_share: The share of that excess which stays for good.
+        long_term_rate: The yearly fall in the rates up to age 85, such as 0.015. It fades to nil
+            at 110. Default: estimated for each age.
+        convergence_years: The years that an age takes to reach it. A generation takes twice that.
+        closure: The law for the ages past the last fitted one, or past 100.
+        value_ages: The ages of the life expectancies and annuities. Default: 55, 65, 75 and 85.
+        interest: The annuities' yearly rate, such as 0.02.
+        level: The share of outcomes that the intervals should hold.
+        seed: For the simulated intervals of the values.
+
+    Returns:
+        `summary`, `indices`, `rates`, `values` and `table`, as any projection has; `ages` and
+        `shocks`, which it starts from; and `backtest` and `sensitivity`, which judge it.
+    """
+    assumed = Assumptions(
+        shock_years, half_life, lasting_share, long_term_rate, convergence_years, closure
+    )
+    asked = Question(horizon, value_ages, interest, level, seed)
+    given = surfaces(cells, by)
+    pasts = read_pasts(given, assumed)
+    outlooks = look_ahead(pasts, assumed, horizon)
+    notes = outlooks.map(lambda outlook: list(_notes(outlook, assumed)))
+    parts = outlooks.map(lambda outlook: _tables(outlook, assumed, asked))
+    tables = [parts.stack(itemgetter(name), schema) for name, schema in projection.SCHEMAS.items()]
+    summary, indices, rates, values, table = tables
+    return Forecast(
+        summary, indices, rates, values, table, notes, given, pasts, outlooks, assumed, asked
+    )
+
+
+def _tables(outlook: Outlook, assumed: Assumptions, asked: Question) -> dict[str, Rows]:
+    history, first_year = outlook.history, int(outlook.years[0])
+    last_cohort = int(outlook.cells.years[-1] + asked.horizon - history.ages[0])
+    table = generation_table(np.exp(outlook.log_rates), history.ages[0], first_year, last_cohort)
+    summary = {
+        "period": f"converges in {assumed.convergence_years} years on a long-term rate",
+        "cohort": f"converges in {2 * assumed.convergence_years} years",
+        "jump_off": "recent trend",
+        "parameter_error": "normal",
+        "closure": assumed.closure if history.is_closed else None,
+        "first_drift_year": first_year,
+        "last_drift_year": history.last_ordinary_year,
+        "simulations": valuation.PATHS,
+        "note": joined(_notes(outlook, assumed)),
+        **{name: getattr(asked, name) for name in ("horizon", "seed", "level", "interest")},
+    }
+    tables = {
+        "summary": pl.DataFrame([summary]),
+        "indices": valuation.index(outlook, asked),
+        "rates": valuation.rates(outlook, asked),
+        "values": valuation.values(outlook, asked),
+        "table": table,
+    }
+    labels = {"model": pl.lit(NAME), "converged": pl.lit(history.converged)}
+    return {name: rows.with_columns(**labels) for name, rows in tables.items()}
+
+
+def _notes(outlook: Outlook, assumed: Assumptions) -> Iterator[Note]:
+    history, cells = outlook.history, outlook.cells
+    if years := outlook.shock_years:
+        yield note("shocks", f"Left out of the trend as shocks: {ranges(years)}.", years=years)
+    if cells.years[-1] in years:
+        excess = float(_shocks(outlook)["excess"][-1])
+        yield note(
+            "decay",
+            f"The excess of {cells.years[-1]}, {excess:+.1%}, decays with a half-life of "
+            f"{assumed.half_life:g} year{'' if assumed.half_life == 1 else 's'}, and "
+            f"{assumed.lasting_share:.0%} of it stays.",
+            year=int(cells.years[-1]),
+            excess=excess,
+            half_life=assumed.half_life,
+            lasting_share=assumed.lasting_share,
+        )
+    if (deaths := float(cells.totals("year", cells.deaths)[-1])) < _FEW_DEATHS:
+        yield warning(
+            "few_deaths",
+            f"With {deaths:,.0f} deaths in the last year, the trend is mostly the usual one and "
+            "a shock can pass unseen. Give a larger population with it.",
+            deaths=deaths,
+        )
+    if not history.converged:
+        yield warning("not_converged", "The fit did not converge.")
+    if not history.is_closed:
+        yield projection.NOT_CLOSED
+
+
+def _fitted_deaths(outlook: Outlook) -> Floats:
+    cells = outlook.cells
+    return cells.exposure * np.exp(outlook.trend[: len(cells.ages), : outlook.known])
+
+
+def _shocks(outlook: Outlook) -> dict[str, Floats]:
+    cells = outlook.cells
+    is_shock = np.isin(cells.years, outlook.shock_years) & cells.informed("year")
+    deaths, expected = (
+        cells.totals("year", grid)[is_shock] for grid in (cells.deaths, _fitted_deaths(outlook))
+    )
+    return {
+        "year": cells.years[is_shock],
+        "deaths": deaths,
+        "expected": expected,
+        "excess": deaths / expected - 1,
+    }
+
+
+def _ages(outlook: Outlook) -> Rows:
+    cells, fitted = outlook.cells, len(outlook.cells.ages)
+    return {
+        "age": cells.ages,
+        "year": cells.years[-1],
+        "deaths": cells.deaths[:, -1],
+        "exposure": cells.exposure[:, -1],
+        "observed_rate": cells.observed_rates[:, -1],
+        "rate": np.exp(outlook.trend[:fitted, outlook.known - 1]),
+        "excess": np.expm1(outlook.excess[:fitted]),
+        "recent_improvement": -np.expm1(-outlook.history.recent_improvement[:fitted]),
+        "long_term_improvement": -np.expm1(-outlook.long_term[:fitted]),
+    }
+
+
+def _surface(outlook: Outlook, horizon: int) -> Rows:
+    cells, years = outlook.cells, outlook.known + horizon
+    ages, times = np.meshgrid(cells.ages, outlook.years[:years], indexing="ij")
+    grids = {
+        "age": ages,
+        "year": times,
+        "observed_rate": np.pad(
+            cells.observed_rates, [(0, 0), (0, horizon)], constant_values=np.nan
+        ),
+        "rate": np.exp(outlook.log_rates[: len(cells.ages), :years]),
+        "trend": np.exp(outlook.trend[: len(cells.ages), :years]),
+    }
+    return {name: grid.ravel() for name, grid in grids.items()}

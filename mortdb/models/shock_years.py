@@ -1,0 +1,95 @@
+"""The years that stand out from a population's trend, found with no calendar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mortdb.arrays import Floats, Ints, Mask
+from mortdb.models.surface import Surface
+
+# In usual errors: how far above the trend one year of a shock must be, and each of the others.
+STARTS, GOES_ON = 2.5, 1.0
+MEMORY = 2.0  # A year counts half as much in a recent trend after this many others.
+_LONGEST_SHOCK, _LATEST_PEAK, _FIRST_YEARS, _LEAST_ERROR = 5, 3, 5, 0.01
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Each year's log of actual over expected deaths, at rates by age that do not change."""
+
+    years: Ints
+    values: Floats
+    deaths: Floats
+
+    def trend(self, at: int, known: Mask) -> float:
+        """At position `at`, the line through the `known` years; the nearest count most."""
+        others = np.flatnonzero(known)
+        rank = np.abs(np.arange(len(others)) - np.searchsorted(others, at) + 0.5)
+        weights = 0.5 ** (rank / MEMORY)
+        t, y = self.years[others] - self.years[at], self.values[others]
+        centre = weights @ t / weights.sum()
+        slope = weights * (t - centre) @ y / (weights @ (t - centre) ** 2)
+        return float(weights @ y / weights.sum() - slope * centre)
+
+    @cached_property
+    def usual_error(self) -> float:
+        """The standard error of a year predicted from those before it. Shocks do not swell it."""
+        order = np.arange(len(self.years))
+        errors = [self.values[at] - self.trend(at, order < at) for at in order[_FIRST_YEARS:]]
+        chance = float(np.median(self.deaths)) ** -0.5
+        return max(1.4826 * float(np.median(np.abs(errors))) if errors else 0.0, chance)
+
+
+def levels(surfaces: Sequence[Surface], since: int | None = None) -> Levels:
+    """Of the surfaces together, such as the two sexes, from the year `since`."""
+    first = min(surface.years[0] for surface in surfaces)
+    years = np.arange(first, max(surface.years[-1] for surface in surfaces) + 1)
+    actual, expected = np.zeros((2, len(years)))
+    for whole in surfaces:
+        surface = whole.without(whole.years < (since or first))
+        deaths, exposure = (surface.totals("age", g) for g in (surface.deaths, surface.exposure))
+        rates = deaths / np.where(exposure > 0, exposure, np.inf)
+        actual[surface.years - first] += surface.totals("year", surface.deaths)
+        expected[surface.years - first] += surface.totals("year", rates[:, None] * surface.exposure)
+    seen = actual > 0
+    return Levels(years[seen], np.log(actual[seen] / expected[seen]), actual[seen])
+
+
+def find_shocks(series: Levels) -> dict[int, float]:
+    """Each shock year, with its relative excess over the trend of the ordinary years.
+
+    A year is first set against the ordinary years before it, so the last one can be judged and a
+    run of shocks does not hide itself. It must then stand out from those on both sides too.
+    """
+    order = np.arange(len(series.years))
+    error = max(series.usual_error, _LEAST_ERROR)
+    is_shock = np.zeros(len(order), bool)
+    at = _FIRST_YEARS
+    while at < len(order):
+        length = _run(series, at, ~is_shock & (order < at), error)
+        is_shock[at : at + length] = True
+        at += length + 1
+
+    def excess(at: int) -> float:
+        return float(series.values[at] - series.trend(at, ~is_shock))
+
+    found = {int(series.years[at]): excess(int(at)) for at in np.flatnonzero(is_shock)}
+    return {year: float(np.expm1(gap)) for year, gap in found.items() if abs(gap) > GOES_ON * error}
+
+
+def _run(series: Levels, start: int, known: Mask, error: float) -> int:
+    """How many shock years begin at `start`. A gap that lasts, or still grows, is a new trend."""
+    gaps, highest = list[float](), 0.0
+    for ahead, at in enumerate(range(start, len(series.years)), start=1):
+        gap = series.values[at] - series.trend(at, known)
+        score = gap / (error * np.sqrt((1 + ahead) / 2))  # The trend is less sure further ahead.
+        if score <= GOES_ON:
+            break
+        gaps.append(gap)
+        highest = max(highest, score)
+        if ahead > _LONGEST_SHOCK or np.argmax(gaps) >= _LATEST_PEAK:
+            return 0
+    # The longer a run, the more it looks like a slower trend, and the higher it must peak.
+    return len(gaps) if highest > STARTS + (len(gaps) - 1) / 2 else 0
