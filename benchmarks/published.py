@@ -37,8 +37,9 @@ def lee_carter() -> Iterator[Row]:
     cells = {sex: france(sex, (0, 100), (1950, 2000)) for sex in "FM"}
     kappa = {sex: parameter(cells[sex], "lc_svd", "kappa") for sex in "FM"}
 
-    def error(sex: str, model: str) -> float:
+    def error(sex: str, model: str, lag: int = 0) -> float:
         rates = mortdb.fit(cells[sex], model).rates
+        rates = rates.with_columns(pl.col("observed_rate").shift(lag).over("age"))
         return np.sqrt(
             np.nansum(
                 (np.exp(-rates["rate"].to_numpy()) - np.exp(-rates["observed_rate"].to_numpy()))
@@ -59,8 +60,13 @@ def lee_carter() -> Iterator[Row]:
         both(lambda s: error(s, "lc_svd"), ".3f"),
     )
     yield (
-        "The same for Mitchell's variant (men: not reproduced)",
+        "The same for Mitchell's variant, each prediction set against the year before it",
         "0.442 / 0.52",
+        both(lambda s: error(s, "mitchell", 1), ".3f"),
+    )
+    yield (
+        "Against its own year, as it should be: the gain for men is gone",
+        "–",
         both(lambda s: error(s, "mitchell"), ".3f"),
     )
     for model, published in (

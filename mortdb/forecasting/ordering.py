@@ -59,13 +59,18 @@ def _pair(one: History, high: Floats, other: History, low: Floats) -> _Pair | No
     upper = high[ages(one), start - one.surface.years[0] :]
     lower = low[ages(other), start - other.surface.years[0] :]
     gap = upper[:, 0] - lower[:, 0]
-    deaths = one.surface.totals("age", one.surface.deaths)[ages(one)][:fitted]
+    deaths = _recent_deaths(one)[ages(one)][:fitted]
     are_sexes = one.surface.population == other.surface.population
     if deaths @ (gap[:fitted] > 0) <= (0.5 if are_sexes else _CLEARLY_ABOVE) * deaths.sum():
         return None
     # A tenth of a gap is kept. An age that is the other way round, beyond doubt, may stay so.
-    doubt = _LEAST_DOUBT + 3 * np.hypot(one.level_error[ages(one)], other.level_error[ages(other)])
-    reversed_gap = (gap + doubt).clip(max=0)
-    reversed_gap[fitted:] = reversed_gap[fitted - 1]
+    counts = [_recent_deaths(history)[ages(history)][:fitted] for history in (one, other)]
+    doubt = _LEAST_DOUBT + 3 * np.sqrt(sum(1 / (count + 0.5) for count in counts))
+    reversed_gap = np.pad((gap[:fitted] + doubt).clip(max=0), (0, len(gap) - fitted), "edge")
     least_gap = 0.1 * gap.clip(0.01) + reversed_gap
     return _Pair(upper[:, 1:], lower[:, 1:], least_gap[:, None])
+
+
+def _recent_deaths(history: History) -> Floats:
+    recent = history.surface.window(years=slice(-10, None))
+    return recent.totals("age", recent.deaths)

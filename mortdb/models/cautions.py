@@ -81,7 +81,7 @@ def jump_off_warnings(estimate: Estimate) -> Iterator[Note]:
     bands = surface.ages[seen] // 10
     actual, fitted = (
         np.bincount(bands, deaths[seen, last])
-        for deaths in (surface.deaths, surface.exposure * estimate.rates)
+        for deaths in (surface.deaths, estimate.fitted_deaths)
     )
     beyond_chance = (np.abs(fitted - actual) - 2 * np.sqrt(actual)).clip(0)
     if beyond_chance.sum() > _FAR_JUMP * actual.sum():

@@ -56,6 +56,11 @@ class Estimate:
         with np.errstate(all="ignore"):
             return self.rates_at(self.values, x, t)
 
+    @cached_property
+    def fitted_deaths(self) -> Floats:
+        with np.errstate(invalid="ignore"):  # An empty cell may have an infinite rate.
+            return self.surface.exposure * self.rates
+
     @property
     def deviance(self) -> float:
         return poisson.deviance(*self._cells)
@@ -67,5 +72,4 @@ class Estimate:
     @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats]:
         surface, used = self.surface, self.surface.used
-        expected = surface.exposure[used] * self.rates[used]
-        return surface.deaths[used], expected, surface.weights[used]
+        return surface.deaths[used], self.fitted_deaths[used], surface.weights[used]

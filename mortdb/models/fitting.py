@@ -134,7 +134,7 @@ class Fit(Result):
 
     def _rates(self, estimate: Estimate) -> dict[str, object]:
         surface = estimate.surface
-        residuals = deviance_residuals(surface.deaths, surface.exposure * estimate.rates)
+        residuals = deviance_residuals(surface.deaths, estimate.fitted_deaths)
         grids = {
             "age": surface.ages[surface.positions("age")],
             "year": surface.years[surface.positions("year")],

@@ -68,9 +68,9 @@ def find_shocks(series: Levels) -> dict[int, float]:
     is_shock = np.zeros(len(order), bool)
     at = _FIRST_YEARS
     while at < len(order):
-        length = _run(series, at, ~is_shock & (order < at), error)
+        length, judged = _run(series, at, ~is_shock & (order < at), error)
         is_shock[at : at + length] = True
-        at += length + 1
+        at += judged
 
     def excess(at: int) -> float:
         return float(series.values[at] - series.trend(at, ~is_shock))
@@ -79,8 +79,8 @@ def find_shocks(series: Levels) -> dict[int, float]:
     return {year: float(np.expm1(gap)) for year, gap in found.items() if abs(gap) > GOES_ON * error}
 
 
-def _run(series: Levels, start: int, known: Mask, error: float) -> int:
-    """How many shock years begin at `start`. A gap that lasts, or still grows, is a new trend."""
+def _run(series: Levels, start: int, known: Mask, error: float) -> tuple[int, int]:
+    """How many years from `start` are a shock, and how many have been judged with them."""
     gaps, highest = list[float](), 0.0
     for ahead, at in enumerate(range(start, len(series.years)), start=1):
         gap = series.values[at] - series.trend(at, known)
@@ -89,7 +89,11 @@ def _run(series: Levels, start: int, known: Mask, error: float) -> int:
             break
         gaps.append(gap)
         highest = max(highest, score)
-        if ahead > _LONGEST_SHOCK or np.argmax(gaps) >= _LATEST_PEAK:
-            return 0
+        if ahead > _LATEST_PEAK and gap > max(gaps[:_LATEST_PEAK]) + GOES_ON * error:
+            return 0, 1  # A gap that still grows is a new trend, or leads up to a later shock.
+        if ahead > _LONGEST_SHOCK:  # A gap that lasts is a new level. Only a peak over it counts.
+            peaks = np.flatnonzero(np.array(gaps) > np.median(gaps[-3:]) + STARTS * error)
+            return int(peaks.max(initial=-1)) + 1, ahead
     # The longer a run, the more it looks like a slower trend, and the higher it must peak.
-    return len(gaps) if highest > STARTS + (len(gaps) - 1) / 2 else 0
+    length = len(gaps) if highest > STARTS + (len(gaps) - 1) / 2 else 0
+    return length, length + 1

@@ -219,10 +219,11 @@ def test_frailty_recovers_sigma_and_solves_the_negative_binomial_equations():
 def test_the_closed_form_life_expectancy_is_the_mean_over_shocks():
     cells = grid(np.exp(ALPHA + KAPPA), 1e6)
     formula = mortdb.frailty_capital(cells, volatility=0.5).filter(age=65).row(0, named=True)
-    table = mortdb.fit(cells, "frailty", volatility=0.5).project(draws=1).table
-    force = -np.log1p(
-        -table.filter(pl.col("age").is_between(65, 119), cohort=2008 - 65)["qx"].to_numpy()
-    )
+    rates = mortdb.fit(cells, "frailty", volatility=0.5).project(55, draws=1).rates
+    periods = rates.select("year", "age", qx=1 - (-pl.col("rate")).exp())
+    closed = mortdb.close_table(periods, from_age=rates["age"].max() + 1)
+    q = closed.filter(pl.col("year") - pl.col("age") == 2008 - 65)["qx"].to_numpy()
+    force = -np.log1p(-q)
     lives = np.exp(
         -np.cumsum(force * np.random.default_rng(0).gamma(4, 0.25, (100_000, 55)), axis=1)
     ).sum(axis=1)
@@ -231,6 +232,9 @@ def test_the_closed_form_life_expectancy_is_the_mean_over_shocks():
         np.quantile(lives, 0.995) / lives.mean(), abs=0.005
     )
     assert formula["without_shocks"] == pytest.approx(np.exp(-np.cumsum(force)).sum())
+    assert formula["stress_ratio"] * formula["life_expectancy"] == pytest.approx(
+        np.cumprod(1 - 0.8 * q).sum()
+    )
 
 
 def test_standardised_and_improvement_rates():
@@ -279,8 +283,10 @@ def test_every_model_runs_on_every_population(countries, model):
         and (year between 1999 and 2018 and population <> 'BEL' or year between 1908 and 1930 and population = 'BEL')
         """
     )
+    if model == "li_lee":  # A group shares its years.
+        cells = cells.filter(pl.col("population") != "BEL")
     fit = mortdb.fit(cells, model, clip=2)
-    assert fit.summary.height == 9
+    assert fit.summary.height == cells["population"].n_unique() >= 8
     assert fit.summary["deviance"].is_finite().all(ignore_nulls=False)
     assert fit.summary.filter(~pl.col("converged"), pl.col("note").is_null()).is_empty()
     values = fit.project(

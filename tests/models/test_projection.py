@@ -128,17 +128,47 @@ def test_case_14_jump_off_and_drift_years_are_options_and_recorded():
 
 
 @pytest.mark.parametrize("closure", ["kannisto", "coale_kisker", "denuit_goderniaux", "frozen"])
-def test_the_table_gives_the_projections_values_and_closes_each_year(closure):
-    future = mortdb.fit(NOISY).project(interest=0.02, closure=closure, draws=2)
-    table = future.table.with_columns(year=pl.col("cohort") + pl.col("age"))
-    valued = mortdb.life_values(table.drop("year"), interest=0.02).filter(
-        pl.col("cohort") + pl.col("age") == 2020
-    )
+def test_values_and_the_table_follow_the_rates_and_each_year_is_closed(closure):
+    future = mortdb.fit(NOISY).project(70, interest=0.02, closure=closure, draws=2)
+    periods = future.rates.select("year", "age", qx=1 - (-pl.col("rate")).exp())
+    closed = mortdb.close_table(periods, closure, from_age=90)
     for row in future.values.to_dicts():
-        assert valued.filter(age=row["age"])[row["measure"]].item() == pytest.approx(row["value"])
-    period = table.filter(year=2030).drop("cohort").sort("age")
-    assert mortdb.close_table(period, closure, from_age=90)["qx"].to_list() == pytest.approx(
-        period["qx"].to_list()
+        diagonal = closed.filter(pl.col("year") - pl.col("age") == 2020 - row["age"]).drop("year")
+        valued = mortdb.life_values(diagonal, interest=0.02).filter(age=row["age"])
+        assert valued[row["measure"]].item() == pytest.approx(row["value"])
+    first, second = (1 - closed.filter(year=year)["qx"] for year in (2030, 2031))
+    table = future.table.filter(pl.col("cohort") + pl.col("age") == 2030).sort("age")
+    assert table["qx"].to_list() == pytest.approx((1 - (first * second).sqrt()).to_list())
+
+
+@pytest.mark.parametrize("model", ["lc", "smooth"])
+def test_the_table_is_what_generations_born_all_through_a_year_live(model):
+    def force(age, time):
+        return np.exp(-4.6 + 0.09 * (np.floor(age) - 60) - 0.03 * (time - 1990))
+
+    parts = (np.arange(50) + 0.5) / 50
+    ages, years = np.arange(60, 90)[:, None], np.arange(1990, 2020)
+    cells = grid(force(ages[..., None], years[:, None] + parts).mean(axis=-1))
+    table = mortdb.fit(cells, model).project(draws=1).table
+    for cohort in (1929, 1950):
+        lived = ages[..., None] + parts
+        forces = force(lived, cohort + parts[:, None] + lived).mean(axis=(1, 2))
+        ours = table.filter(pl.col("age") < 90, cohort=cohort)["qx"].to_numpy()
+        assert ours == pytest.approx(1 - np.exp(-forces), rel=5e-4)
+
+
+def test_the_smooth_model_recovers_its_surface_and_is_the_temperature_papers():
+    x, t = np.ogrid[:30, :30]
+    rates = np.exp(-4.6 + 0.09 * x - (0.025 - 0.0005 * x) * t + 0.02 * (t == 13))
+    cells = grid(rates, 1e6, rng=np.random.default_rng(0))
+    fit = mortdb.fit(cells, "smooth")
+    assert fit.rates["rate"].to_numpy() == pytest.approx(rates.ravel(), rel=0.01)
+    assert fit.rates["rate"].to_numpy() == pytest.approx(
+        mortdb.temperature_surface(cells, "smooth").rates["rate"].to_numpy()
+    )
+    ahead = fit.project(10, draws=20).rates.filter(year=2029)["rate"].to_numpy()
+    assert ahead == pytest.approx(
+        np.exp(-4.6 + 0.09 * x - (0.025 - 0.0005 * x) * 39)[:, 0], rel=0.02
     )
 
 
@@ -197,6 +227,7 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
         "abate": "'rates', 0.8",
         "compare_models": "'cells', ['lc'], origins := 1",
         "trend_breaks": "'series', breaks := 1",
+        "forecast_shocks": "'cells', shock_years := [2003]",
     }
     inputs["days"] = days()
     inputs["th"] = db.sql("from mart.table_rates where table_name = 'TH0002'")
