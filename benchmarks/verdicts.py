@@ -80,6 +80,8 @@ def outcomes(rng: np.random.Generator) -> Iterator[list[str]]:
         "Improvement stops, 15 years before the end": (0.02 * (t - 34).clip(0), 35),
         "+5%, then −4%: the second year": (0.05 * (t == 40) - 0.04 * (t == 41), 41),
         "−8% for good": (-0.08 * (t >= 40), 40),
+        "−8% for good: the year before": (-0.08 * (t >= 40), 39),
+        "+10%, then −5% in the last year: the first": (0.1 * (t == 48) - 0.05 * (t == 49), 48),
     }
     for title, (event, year) in cases.items():
         series = pl.concat(
@@ -94,6 +96,26 @@ def outcomes(rng: np.random.Generator) -> Iterator[list[str]]:
         yield [title, *(f"{counts[name] / 200:.0%}" for name in NAMES), f"{changed / 200:.0%}"]
 
 
+def false_alarms(rng: np.random.Generator) -> Iterator[list[str]]:
+    """The share of ordinary years that get each verdict."""
+    for years, share in ORDINARY:
+        series = pl.concat(
+            pl.DataFrame(
+                {
+                    "population": n,
+                    "year": range(years),
+                    "value": np.exp(ordinary(rng, years, share)),
+                }
+            )
+            for n in range(300)
+        )
+        counts = Counter(mortdb.year_verdicts(series)["verdict"])
+        yield [
+            f"{years} years, {share:.0%} walk",
+            *(f"{counts[n] / series.height:.2%}" for n in NAMES[1:]),
+        ]
+
+
 NAMES = ["ordinary", "shock", "rebound", "trend change", "too early to tell"]
 
 if __name__ == "__main__":
@@ -103,3 +125,4 @@ if __name__ == "__main__":
             ["Simulated event", *NAMES, "a trend change in any year"],
             outcomes(np.random.default_rng(1)),
         )
+        show(["Ordinary series", *NAMES[1:]], false_alarms(np.random.default_rng(2)))

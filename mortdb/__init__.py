@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mortdb.climate.scenarios import climate_rates as climate_rates
     from mortdb.climate.surface import compare_surfaces as compare_surfaces
     from mortdb.climate.surface import temperature_surface as temperature_surface
+    from mortdb.excess.result import excess_mortality as excess_mortality
     from mortdb.forecasting.result import forecast as forecast
     from mortdb.models.capital import frailty_capital as frailty_capital
     from mortdb.models.choice import backtest as backtest

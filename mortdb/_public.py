@@ -33,6 +33,7 @@ HOMES = {
     "break_effects": "shocks.ages",
     "harvesting": "shocks.harvest",
     "excess_deaths": "shocks.excess",
+    "excess_mortality": "excess.result",
     "yearly_peaks": "shocks.peaks",
     "year_verdicts": "shocks.verdicts",
     "stress_rates": "shocks.stresses",

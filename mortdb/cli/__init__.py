@@ -9,6 +9,7 @@ from mortdb._version import __version__
 from mortdb.cli import (
     demo,
     erase,
+    excess,
     fetch,
     forecasts,
     load,
@@ -34,7 +35,7 @@ app = typer.Typer(
 app.add_typer(load.app, name="load")
 app.add_typer(fetch.app, name="fetch")
 app.add_typer(load.unloading)
-for module in (erase, demo, query, forecasts, models, shocks, temperature, studies):
+for module in (erase, demo, query, forecasts, models, excess, shocks, temperature, studies):
     app.add_typer(module.app)
 
 

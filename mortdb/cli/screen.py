@@ -19,8 +19,6 @@ _QUIET_SECONDS = 2.0
 _NOTED = (
     "compare_models",
     "trend_breaks",
-    "harvesting",
-    "excess_deaths",
     "temperature_summary",
     "compare_surfaces",
 )

@@ -8,6 +8,7 @@ from mortdb.cli.options import (
     Db,
     FirstDay,
     Interest,
+    Language,
     LastDay,
     Level,
     MaybeOut,
@@ -58,11 +59,15 @@ def breaks(
     seed: Seed = 0,
     out: MaybeOut = None,
     db: Db = None,
+    keep_shocks: Annotated[
+        bool, Option("--keep-shocks", help="Test and date with the shock years in.")
+    ] = False,
+    language: Language = "en",
 ) -> None:
     """Test and date breaks, and give each year a verdict."""
     import polars as pl
 
-    from mortdb.workflows.shocks import run_breaks
+    from mortdb.workflows.breaks import run_breaks
 
     testing = {"kind": kind, "errors": errors, "chow_year": chow_year, "trim": trim, "seed": seed}
     dating = {"breaks": count, "select": select, "level": level}
@@ -75,10 +80,13 @@ def breaks(
             testing,
             dating,
             interest,
+            keep_shocks,
+            language,
             out,
         )
     shown = {
         "year_verdicts": pl.col("verdict") != "ordinary",
+        "improvement_by_decade": pl.col("sex") == pl.first("sex"),
         "break_tests": pl.col("family") == "leading",
         "trend_breaks": pl.lit(True),
     }
@@ -94,7 +102,7 @@ def harvesting(
     population: Population,
     year: Annotated[int, Option(metavar="YYYY", help="The year of the shock.")],
     last_year: Annotated[
-        int | None, Option(metavar="YYYY", help="Its last, if it has several.")
+        int | None, Option(metavar="YYYY", help="Its last. Default: found in the data.")
     ] = None,
     ages: Annotated[str | None, Option(metavar="FIRST-LAST", help="Default: 65-95.")] = None,
     years: Annotated[
@@ -119,9 +127,11 @@ def harvesting(
     seed: Seed = 0,
     out: MaybeOut = None,
     db: Db = None,
+    rebound_years: Annotated[int, Option(metavar="N", help="How long to follow the rebound.")] = 3,
+    language: Language = "en",
 ) -> None:
     """Measure a shock's excess deaths, and its rebound."""
-    from mortdb.workflows.shocks import run_harvesting
+    from mortdb.workflows.harvesting import run_harvesting
 
     if (portfolio is None) != (tables is None):
         raise BadParameter("--portfolio goes with --table.")
@@ -138,6 +148,7 @@ def harvesting(
         "as_published": as_published,
         "level": level,
         "seed": seed,
+        "rebound_years": rebound_years,
     }
     peak = period(first_day, last_day)
     with working_on(db) as warehouse:
@@ -147,6 +158,7 @@ def harvesting(
             shock,
             peak,
             stress if portfolio else None,
+            language,
             out,
         )
     summary = run.tables["harvesting"].drop("deaths", "expected", "trend_lower", "trend_upper")
@@ -154,5 +166,9 @@ def harvesting(
         run,
         out,
         summary,
-        *(run.tables[n] for n in ("excess_deaths", "value_stresses") if n in run.tables),
+        *(
+            run.tables[n]
+            for n in ("harvesting_rebound", "excess_deaths", "value_stresses")
+            if run.tables.get(n, summary.clear()).height
+        ),
     )

@@ -112,4 +112,15 @@ CORRECTIONS: list[Correction] = [
         "The status saw neither the parts of a portfolio nor skipped years, and a table was in "
         "force before its certification and through years short of deaths.",
     ),
+    Correction(
+        "monitoring",
+        ("national.verdict", "national.split"),
+        "A shock and its rebound, or a shock of several years, could pass for a change of trend.",
+    ),
+    Correction(
+        "monitoring",
+        ("*",),
+        "The country's weekly deaths were not used for a year that its yearly ones lacked.",
+        lambda report: report["report"] == "monitoring" and bool(report["provisional_years"]),
+    ),
 ]

@@ -111,7 +111,9 @@ def read_history(cells: Surface, shock_years: Collection[int], closure: str) -> 
         _held(level_error, ages),
         _on_all_ages(improvement_error, ages),
         _on_all_ages(decades.std(axis=1), ages),
-        float(np.sqrt(max(series.usual_error**2 - 1 / np.median(series.deaths), 0))),
+        float(
+            np.sqrt(max(series.usual_error(len(series.years) - 1) ** 2 - 1 / series.deaths[-1], 0))
+        ),
         _held(_cell_error(past, np.exp(fitted), weights), ages),
     )
 

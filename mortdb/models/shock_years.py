@@ -12,7 +12,7 @@ from mortdb.models.surface import Surface
 # In usual errors: how far above the trend one year of a shock must be, and each of the others.
 STARTS, GOES_ON = 2.5, 1.0
 MEMORY = 2.0  # A year counts half as much in a recent trend after this many others.
-_LONGEST_SHOCK, _LATEST_PEAK, _FIRST_YEARS, _LEAST_ERROR = 5, 3, 5, 0.01
+_LONGEST_SHOCK, _LATEST_PEAK, _FIRST_YEARS, _NEAR_YEARS, _LEAST_ERROR = 5, 3, 5, 45, 0.01
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,20 @@ class Levels:
         return float(weights @ y / weights.sum() - slope * centre)
 
     @cached_property
-    def usual_error(self) -> float:
-        """The standard error of a year predicted from those before it. Shocks do not swell it."""
+    def _errors(self) -> Floats:
         order = np.arange(len(self.years))
-        errors = [self.values[at] - self.trend(at, order < at) for at in order[_FIRST_YEARS:]]
-        chance = float(np.median(self.deaths)) ** -0.5
-        return max(1.4826 * float(np.median(np.abs(errors))) if errors else 0.0, chance)
+        return np.array(
+            [self.values[at] - self.trend(at, order < at) for at in order[_FIRST_YEARS:]]
+        )
+
+    def usual_error(self, at: int) -> float:
+        """The standard error of a year predicted from those before it, over the nearest years.
+
+        It is a median's, so shocks do not swell it.
+        """
+        nearest = np.argsort(np.abs(np.arange(_FIRST_YEARS, len(self.years)) - at))[:_NEAR_YEARS]
+        typical = 1.4826 * float(np.median(np.abs(self._errors[nearest]))) if len(nearest) else 0
+        return max(typical, float(self.deaths[at]) ** -0.5)
 
 
 def levels(surfaces: Sequence[Surface], since: int | None = None) -> Levels:
@@ -64,36 +72,39 @@ def find_shocks(series: Levels) -> dict[int, float]:
     run of shocks does not hide itself. It must then stand out from those on both sides too.
     """
     order = np.arange(len(series.years))
-    error = max(series.usual_error, _LEAST_ERROR)
+    errors = [max(series.usual_error(at), _LEAST_ERROR) for at in range(len(order))]
     is_shock = np.zeros(len(order), bool)
     at = _FIRST_YEARS
     while at < len(order):
-        length, judged = _run(series, at, ~is_shock & (order < at), error)
+        length, judged = _run(series, at, ~is_shock & (order < at), errors[at])
         is_shock[at : at + length] = True
         at += judged
-
-    def excess(at: int) -> float:
-        return float(series.values[at] - series.trend(at, ~is_shock))
-
-    found = {int(series.years[at]): excess(int(at)) for at in np.flatnonzero(is_shock)}
-    return {year: float(np.expm1(gap)) for year, gap in found.items() if abs(gap) > GOES_ON * error}
+    gaps = {at: series.values[at] - series.trend(at, ~is_shock) for at in order[is_shock]}
+    return {
+        int(series.years[at]): float(np.expm1(gap))
+        for at, gap in gaps.items()
+        if gap > GOES_ON * errors[at]
+    }
 
 
 def _run(series: Levels, start: int, known: Mask, error: float) -> tuple[int, int]:
     """How many years from `start` are a shock, and how many have been judged with them."""
-    gaps, highest = list[float](), 0.0
-    for ahead, at in enumerate(range(start, len(series.years)), start=1):
+    gaps, highest, length = list[float](), 0.0, 0
+    for at in range(start, len(series.years)):
+        ahead = at - np.flatnonzero(known)[-1]
         gap = series.values[at] - series.trend(at, known)
         score = gap / (error * np.sqrt((1 + ahead) / 2))  # The trend is less sure further ahead.
         if score <= GOES_ON:
             break
         gaps.append(gap)
         highest = max(highest, score)
-        if ahead > _LATEST_PEAK and gap > max(gaps[:_LATEST_PEAK]) + GOES_ON * error:
+        # The longer a run, the more it looks like a slower trend, and the higher it must peak.
+        length = len(gaps) if highest > STARTS + (ahead - 1) / 2 else length
+        if len(gaps) > _LATEST_PEAK and gap > max(gaps[:_LATEST_PEAK]) + GOES_ON * error:
             return 0, 1  # A gap that still grows is a new trend, or leads up to a later shock.
-        if ahead > _LONGEST_SHOCK:  # A gap that lasts is a new level. Only a peak over it counts.
+        if (
+            len(gaps) > _LONGEST_SHOCK
+        ):  # A gap that lasts is a new level. Only a peak over it counts.
             peaks = np.flatnonzero(np.array(gaps) > np.median(gaps[-3:]) + STARTS * error)
-            return int(peaks.max(initial=-1)) + 1, ahead
-    # The longer a run, the more it looks like a slower trend, and the higher it must peak.
-    length = len(gaps) if highest > STARTS + (len(gaps) - 1) / 2 else 0
-    return length, length + 1
+            return int(peaks.max(initial=-1)) + 1, len(gaps)
+    return length, max(length, 1)

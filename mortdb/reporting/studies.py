@@ -91,6 +91,8 @@ def monitoring_summary(report: MonitoringReport) -> Iterator[str]:
     yield t("monitoring.summary", tests["year"], year=year)
     if report["national"]:
         yield t("national.moved", gap=report["national"]["felt"] - 1)
+    if report["national"] and report["provisional_years"]:
+        yield t("national.provisional", years=report["provisional_years"])
     yield from (f"  {reason}" for reason in t.reasons(report))
     yield t(f"validity.{report['validity']}", report)
 

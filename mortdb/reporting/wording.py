@@ -47,6 +47,12 @@ class Wording(Formatter):
     def heading(self, key: str) -> str:
         return self._texts.get(f"headings.{key}", key)
 
+    def translate(self, text: str) -> str:
+        """A table's cell, with those of its words that the section `cells` has in English."""
+        english = {said: key for key, said in sentences("en").items() if key.startswith("cells.")}
+        parts = re.split(r"(?<=\.) ", text)
+        return " ".join(self._texts[english[part]] if part in english else part for part in parts)
+
     def note(self, note: Note) -> str:
         return (
             note["text"] if self.language == "en" else self(f"notes.{note['key']}", note["fields"])

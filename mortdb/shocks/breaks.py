@@ -14,6 +14,7 @@ from mortdb.frames import By, Frame, Schema, split
 from mortdb.stats.bai_perron import best_partitions, is_noisy, sequential_count
 from mortdb.stats.break_intervals import break_intervals
 from mortdb.stats.fluctuation import fluctuation_tests
+from mortdb.stats.perron_yabu import perron_yabu
 from mortdb.stats.results import TestResult
 from mortdb.stats.shifts import (
     SHIFTS,
@@ -183,10 +184,11 @@ def break_tests(
 ) -> pl.DataFrame:
     """Every test on `series` (year, value), one row each.
 
-    The first row, of the family `leading`, tests for a change of drift: it holds its size on a
-    random walk. The family `break` has the tests for a break of `kind`, with Chow's if `chow_year`
-    is given. Then come the `trend`, the `unit_root` tests, and those of the `residuals` around the
-    breaks that BIC dates.
+    The first row, of the family `leading`, is Perron and Yabu's test for a change of slope. It
+    holds whether or not the series returns to its trend. The family `break` has the tests for a
+    break of `kind`, with Chow's if `chow_year` is given. Then come the `trend`, the `unit_root`
+    tests, those of the `residuals` around the breaks that BIC dates, and one for a change of
+    `drift` in a random walk.
     """
     require_choice("errors", errors, get_args(Errors))
 
@@ -214,11 +216,17 @@ def break_tests(
         partitions = best_partitions(own.y, own.shift, own.shortest, len(own.y) // own.shortest - 1)
         residuals = own.shift.residuals(own.y, min(partitions, key=lambda p: p.bic).breaks)
         families = [
-            ("leading", "drift", drift, [leading_test(drift, seed)]),
+            ("leading", "slope", drift, [leading_test(drift, seed)]),
             ("break", kind, own, found),
             ("trend", None, levels, [_slope(levels.y, lags)]),
             ("unit_root", None, levels, unit_root_tests(levels.y, lags, levels.shortest, seed)),
             ("residuals", kind, own, residual_tests(residuals)),
+            (
+                "drift",
+                "drift",
+                drift,
+                f_tests(drift.y, drift.shift, drift.shortest, "independent", seed)[:1],
+            ),
         ]
         return [
             {"family": family, "kind": name, **asdict(result)}
@@ -231,7 +239,8 @@ def break_tests(
 
 
 def leading_test(drift: Series, seed: int = 0) -> TestResult:
-    return f_tests(drift.y, drift.shift, drift.shortest, "independent", seed)[0]
+    """On the series whose yearly changes are `drift`."""
+    return perron_yabu(np.r_[0, np.cumsum(drift.y)], drift.shortest, seed)
 
 
 def _slope(y: Floats, lags: int) -> TestResult:

@@ -1,5 +1,6 @@
 """Short-term excess deaths, against the same days of earlier years."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from operator import itemgetter
@@ -11,8 +12,11 @@ from scipy.special import stdtrit
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
-from mortdb.frames import By, Frame, Result, Rows, Schema
+from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema
+from mortdb.notes import Note, joined, note, ranges, warning
 from mortdb.shocks.days import Days, daily_series, in_years, years_of
+from mortdb.shocks.peaks import PEAK_DAYS
+from mortdb.shocks.unusual import unusual_years, whole_years
 
 Baseline = Literal["mean", "trend"]
 _USUAL_YEARS = {"mean": 3, "trend": 7}
@@ -44,6 +48,7 @@ class Excess(Result):
 
     summary: pl.DataFrame
     path: pl.DataFrame
+    _notes: Keyed[list[Note]]
 
 
 def excess_deaths(
@@ -62,7 +67,7 @@ def excess_deaths(
     Each day is compared with the `mean` of the same day in the `baseline_years` (by default the
     three before), or with their linear `trend` (by default over seven). The interval is Student's,
     from how the same stretch of days varied between those years. Deaths by week or by month
-    answer for whole weeks or months.
+    answer for whole weeks or months. The note says if the baseline holds a shock.
     """
     require_choice("baseline", baseline, _USUAL_YEARS)
     try:
@@ -83,7 +88,7 @@ def excess_deaths(
             f"baseline_years must be {terms + 1} years or more, outside the period itself."
         )
 
-    def tables(series: Days) -> dict[str, Rows]:
+    def tables(series: Days) -> tuple[dict[str, Rows], list[Note]]:
         start, end = series.widened(first, last)
         length = (end - start).astype(int) + 1
         days = np.arange(start, max(min(end + follow_days, series.last), end) + 1)
@@ -102,11 +107,9 @@ def excess_deaths(
         expected, reach = _baseline(past, years_of(days) - low, terms, level)
         cumulated = np.cumsum(actual - expected)
         excess, spread = cumulated[length - 1], reach[length - 1]
-        unit = "months" if series.is_monthly else "weeks"
-        notes = {
-            f"The period is widened to whole {unit}.": (start, end) != (first, last),
-            f"{series.undated:,.0f} deaths of unknown date are left out.": series.undated > 0,
-        }
+        notes = list(
+            _notes(series, days[:length], (start, end) != (first, last), range(low, high + 1))
+        )
         summary = {
             "first_day": start.item(),
             "last_day": end.item(),
@@ -120,7 +123,7 @@ def excess_deaths(
             "upper": excess + spread,
             "followed_until": days[-1].item(),
             "later_excess": cumulated[-1] - excess if len(days) > length else None,
-            "note": " ".join(note for note, applies in notes.items() if applies) or None,
+            "note": joined(notes),
         }
         path = {
             "date": days,
@@ -130,10 +133,36 @@ def excess_deaths(
             "lower": cumulated - reach,
             "upper": cumulated + reach,
         }
-        return {"summary": [summary], "path": path}
+        return {"summary": [summary], "path": path}, notes
 
     parts = daily_series(deaths, by, allow_months=True).map(tables)
-    return Excess(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+    summary, path = (parts.map(itemgetter(0)).stack(itemgetter(n), s) for n, s in SCHEMAS.items())
+    return Excess(summary, path, parts.map(itemgetter(1)))
+
+
+def _notes(series: Days, days: Floats, is_widened: bool, baseline: range) -> Iterator[Note]:
+    def is_felt(year: int, start: date | None) -> bool:
+        """A peak of three weeks only matters if the same days are compared."""
+        if start is None:
+            return True
+        since = (in_years(days, np.array([year])) - np.datetime64(start)).astype(int)
+        return bool(np.any((since >= 0) & (since < PEAK_DAYS)))
+
+    shocks = unusual_years(whole_years(series), series)
+    if held := [y for y, shock in shocks.items() if y in baseline and is_felt(y, shock.peak_start)]:
+        yield warning(
+            "shock_in_baseline",
+            f"The baseline holds the shock of {ranges(held)}, so the excess is understated. Change "
+            "baseline_years, or use excess_mortality.",
+            years=held,
+        )
+    if is_widened and series.is_monthly:
+        yield note("whole_months", "The period is widened to whole months.")
+    elif is_widened:
+        yield note("whole_weeks", "The period is widened to whole weeks.")
+    if series.undated:
+        text = f"{series.undated:,.0f} deaths of unknown date are left out."
+        yield note("undated", text, count=series.undated)
 
 
 def _baseline(past: Floats, years: Floats, terms: int, level: float) -> tuple[Floats, Floats]:

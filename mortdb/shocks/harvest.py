@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from operator import itemgetter
 
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from mortdb.arrays import Floats
+from mortdb.arrays import Floats, Mask
 from mortdb.errors import MortdbError
 from mortdb.frames import By, Frame, Keyed, Result, Schema, conform
+from mortdb.models.estimate import Estimate
 from mortdb.models.family import THREE_FACTOR
 from mortdb.models.likelihood import optima
 from mortdb.models.losses import Likelihood
-from mortdb.models.surface import Surface, surfaces
+from mortdb.models.surface import Surface, same_population, surfaces
+from mortdb.notes import Note, joined, note
 from mortdb.progress import announce
 from mortdb.shocks.counterfactual import Counterfactual, counterfactual
+from mortdb.shocks.extent import Extent, find_extent
+from mortdb.shocks.rebound import REBOUND, followed, intensity, natural_deficit
 from mortdb.stats.local_trends import COMPONENTS
 from mortdb.stats.poisson import LINKS
 from mortdb.tables.conversion import to_probability
@@ -61,6 +66,7 @@ SCHEMAS: dict[str, Schema] = {
         **{f"{name}_residual": pl.Float64 for name in COMPONENTS},
         "converged": pl.Boolean,
     },
+    "rebound": REBOUND,
 }
 
 
@@ -73,6 +79,8 @@ class Harvesting(Result):
     all_ages: pl.DataFrame
     starts: pl.DataFrame
     indices: pl.DataFrame
+    rebound: pl.DataFrame
+    _notes: Keyed[list[Note]]
 
 
 def harvesting(
@@ -86,33 +94,46 @@ def harvesting(
     as_published: bool = False,
     level: float = 0.95,
     seed: int = 0,
+    rebound_years: int = 3,
 ) -> Harvesting:
     """The excess deaths of a shock from `year` to `last_year`, and of the year that follows it.
+
+    With no `last_year`, the shock takes in any shock years that adjoin it. Other shocks are left
+    out of the trend. `rebound` follows the deficit for `rebound_years`.
 
     The model is fitted on `ages`, by default all those of `cells`. `all_ages` adds the older ones,
     and the younger ones if `young_excess` gives each sex's short-term excess there. `lower` and
     `upper` allow for an ordinary year's noise; `trend_lower` and `trend_upper` for the trend alone.
     """
-    if (last_year or year) < year or not 0 < level < 1:
-        raise MortdbError("last_year cannot be before year, and level must be between 0 and 1.")
-    shock = np.arange(year, (last_year or year) + 1)
+    if (last_year or year) < year or not 0 < level < 1 or not 1 <= rebound_years <= 10:
+        raise MortdbError(
+            "last_year cannot be before year, level must be between 0 and 1, and rebound_years "
+            "from 1 to 10."
+        )
     groups = surfaces(cells, by)
-    sexes = groups.keys["sex"].to_list() if "sex" in groups.keys else ["U"] * len(groups.items)
 
-    def tables(item: tuple[Surface, str]) -> dict[str, pl.DataFrame]:
-        whole, sex = item
-        surface = _modelled(whole, ages, shock)
-        phases = dict.fromkeys(shock.tolist(), "shock") | {int(shock[-1]) + 1: "following"}
-        found = _analyse(surface, phases, as_published, level, seed)
-        return found | {"all_ages": _all_ages(whole, found, (young_excess or {}).get(sex))}
+    def analysed(whole: Surface) -> tuple[dict[str, pl.DataFrame], list[Note]]:
+        surface = _modelled(whole, ages, np.arange(year, (last_year or year) + 1))
+        sexes = [_at_ages(other, ages) for other in same_population(whole, groups.items)]
+        extent = find_extent(sexes, year, last_year)
+        found, notes = _analyse(surface, extent, rebound_years, as_published, level, seed)
+        young = (young_excess or {}).get(str(whole.sex or "U"))
+        return found | {"all_ages": _all_ages(whole, found, young)}, notes
 
-    parts = Keyed(groups.keys, list(zip(groups.items, sexes, strict=True))).map(tables)
-    return Harvesting(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+    parts = groups.map(analysed)
+    tables = {
+        name: parts.map(itemgetter(0)).stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS
+    }
+    return Harvesting(**tables, _notes=parts.map(itemgetter(1)))
+
+
+def _at_ages(whole: Surface, ages: tuple[int, int] | None) -> Surface:
+    first, last = ages or whole.ages[[0, -1]]
+    return whole.window(slice(max(first - whole.ages[0], 0), max(last - whole.ages[0] + 1, 0)))
 
 
 def _modelled(whole: Surface, ages: tuple[int, int] | None, shock: Floats) -> Surface:
-    first, last = ages or whole.ages[[0, -1]]
-    surface = whole.window(slice(max(first - whole.ages[0], 0), max(last - whole.ages[0] + 1, 0)))
+    surface = _at_ages(whole, ages)
     years = surface.years[surface.informed("year")] if len(surface.ages) else surface.years[:0]
     if len(surface.ages) < _FEWEST_AGES or len(years) - len(shock) < _FEWEST_YEARS:
         raise MortdbError(
@@ -127,18 +148,24 @@ def _modelled(whole: Surface, ages: tuple[int, int] | None, shock: Floats) -> Su
 
 
 def _analyse(
-    surface: Surface, phases: dict[int, str], as_published: bool, level: float, seed: int
-) -> dict[str, pl.DataFrame]:
+    surface: Surface,
+    extent: Extent,
+    rebound_years: int,
+    as_published: bool,
+    level: float,
+    seed: int,
+) -> tuple[dict[str, pl.DataFrame], list[Note]]:
     announce("Fitting the three-factor model from several starts")
     fits = optima(THREE_FACTOR, surface.clipped(_RARE_COHORTS), Likelihood(LINKS["log"]), seed)
-    informed = fits[0].surface.informed("year")
-    seen = informed & ~np.isin(surface.years, list(phases))
+    informed, after = fits[0].surface.informed("year"), extent.years.stop
+    phases = dict.fromkeys(extent.years, "shock") | {after: "following"}
+    seen = informed & ~np.isin(surface.years, [*phases, *extent.others])
     # The converged optima, and the lowest of the searches that were still drifting.
     drifting = [fit for fit in fits if not fit.converged][:1]
     kept = [fit for fit in fits if fit.converged][: _MOST_STARTS - len(drifting)] + drifting
     announce("Smoothing the indices")
     worlds = [counterfactual(fit, seen, as_published) for fit in kept]
-    observed = {year: phase for year, phase in phases.items() if year in surface.years[informed]}
+    observed = [year for year in phases if year in surface.years[informed]]
     results = [[_year(world, year, level) for year in observed] for world in worlds]
     starts = pl.DataFrame(
         {"start": number, "deviance": fit.deviance, "converged": fit.converged, **total}
@@ -149,27 +176,47 @@ def _analyse(
         lowest_start=pl.min("excess_deaths"), highest_start=pl.max("excess_deaths")
     )
     by_age = pl.concat(ages for _, ages in results[0])
-    summary = pl.DataFrame([total for total, _ in results[0]]).join(
-        ranges, on="year", maintain_order="left"
-    )
-    rows = summary.to_dicts()
-    if len(observed) < len(phases):
-        note = "This year is not yet observed, so the rebound cannot be measured."
-        rows.append({"year": max(phases), "note": note})
+    totals = pl.DataFrame([total for total, _ in results[0]])
+    rows = totals.join(ranges, on="year", maintain_order="left").to_dicts()
+    first_notes, last_notes = list(extent.notes()), []
+    if not seen[surface.years > after].any():
+        text = "No later year is observed, so the trend is extrapolated from before the shock."
+        first_notes.append(note("extrapolated", text))
+    if after not in observed:
+        text = f"{after} is not yet observed, so the rebound cannot be measured."
+        last_notes.append(note("not_observed", text, year=after))
+        rows.append({"year": after})
     else:
-        rows[-1] |= _intensity(by_age, rows)
-    if not seen[surface.years > max(phases)].any():
-        rows[0]["note"] = (
-            "No later year is observed, so the trend is extrapolated from before the shock."
-        )
+        natural = rows[-1]["natural_deficit"] = natural_deficit(by_age)
+        if isinstance(found := intensity(rows[:-1], rows[-1], natural), dict):
+            last_notes.append(found)
+        else:
+            rows[-1]["intensity"] = found
+    rows[0]["note"], rows[-1]["note"] = joined(first_notes), joined(last_notes)
     labels = {"phase": pl.col("year").replace_strict(phases, return_dtype=pl.String)}
     converged = {"converged": pl.lit(kept[0].converged)}
-    return {
+    tables = {
         "summary": conform(rows, SCHEMAS["summary"]).with_columns(**labels, **converged),
         "ages": by_age.with_columns(**labels, **converged),
         "starts": starts.with_columns(**labels),
         "indices": _indices(worlds[0], informed).with_columns(**converged),
+        "rebound": _rebound(kept[0], seen, extent, rebound_years, as_published, level),
     }
+    return tables, [*first_notes, *last_notes]
+
+
+def _rebound(
+    fit: Estimate, seen: Mask, extent: Extent, most_years: int, as_published: bool, level: float
+) -> pl.DataFrame:
+    """With all those years left out of the trend. It stops before another shock."""
+    years, after = fit.surface.years, extent.years.stop
+    usable = set(years[fit.surface.informed("year")].tolist()) - set(extent.others)
+    later = list(takewhile(usable.__contains__, range(after, after + most_years)))
+    if not later:
+        return conform([], REBOUND)
+    world = counterfactual(fit, seen & ~np.isin(years, later), as_published)
+    shock, following = ([_year(world, y, level)[0] for y in span] for span in (extent.years, later))
+    return conform(followed(shock, following), REBOUND)
 
 
 def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, float], pl.DataFrame]:
@@ -202,6 +249,8 @@ def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, flo
         "upper": total + reach,
         "trend_lower": total - ellipse,
         "trend_upper": total + ellipse,
+        "trend_reach": quantile * np.sqrt(max(pull @ trend @ pull, 0)),
+        "noise_reach": quantile * np.sqrt(max(pull @ (noisy - trend) @ pull, 0)),
     }
     ages = {
         "year": year,
@@ -216,32 +265,6 @@ def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, flo
         "rate": rate,
     }
     return totals, pl.DataFrame(ages)
-
-
-def _intensity(by_age: pl.DataFrame, years: list[dict[str, float]]) -> dict[str, object]:
-    """The victims who would have died in the following year anyway, and the share beyond them."""
-    excess, rates = (
-        np.nan_to_num(by_age[name].to_numpy()).reshape(len(years), -1)
-        for name in ("excess_deaths", "rate")
-    )
-    natural = 0.0
-    for start in range(len(years) - 1):
-        alive = excess[start]
-        for later in range(start + 1, len(years)):
-            older = np.minimum(np.arange(len(alive)) + later - start, len(alive) - 1)
-            dying = alive * to_probability(rates[later, older])
-            alive = alive - dying
-        natural -= dying.sum()
-    shock = sum(row["excess_deaths"] for row in years[:-1])
-    if not any(row["lower"] > 0 or row["trend_lower"] > 0 for row in years[:-1]):
-        return {
-            "natural_deficit": natural,
-            "note": "The shock shows no clear excess, so there is no intensity.",
-        }
-    return {
-        "natural_deficit": natural,
-        "intensity": -(years[-1]["excess_deaths"] + natural) / shock,
-    }
 
 
 def _indices(world: Counterfactual, informed: Floats) -> pl.DataFrame:

@@ -28,11 +28,11 @@ def yearly_peaks(deaths: Frame, *, by: By = None) -> pl.DataFrame:
     return daily_series(deaths, by).stack(peaks, PEAKS)
 
 
-def peaks(series: Days) -> pl.DataFrame:
+def peaks(series: Days, fewest_years: int = _FEWEST_YEARS) -> pl.DataFrame:
     first, last = years_of(np.array([series.first, series.last]))
-    if last - first + 1 < _FEWEST_YEARS:
+    if last - first + 1 < fewest_years:
         raise MortdbError(
-            f"Peaks need {_FEWEST_YEARS} years of deaths, and there are {last - first + 1}."
+            f"Peaks need {fewest_years} years of deaths, and there are {last - first + 1}."
         )
     years = np.arange(first, last + 1)
     new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")

@@ -14,7 +14,13 @@ from mortdb.stats.interventions import evidence
 # Scores that ordinary simulated series exceed in 1% of years (spike, peak), 5% of years (rebound)
 # and 5% of series (lasting). benchmarks/verdicts.py derives them.
 THRESHOLDS = {"spike": 3.1, "rebound": 1.8, "lasting": 3.6, "peak": 7.9}
-LONGEST_SHOCK, _FEWEST_YEARS = 3, 20
+LONGEST_SHOCK, _SETTLED_YEARS, _FEWEST_YEARS = 3, 6, 20
+_LASTING = {
+    ("bend", True): "The yearly change in the rates has been higher since about this year.",
+    ("bend", False): "The yearly change in the rates has been lower since about this year.",
+    ("step", True): "The level of the rates has been higher since about this year.",
+    ("step", False): "The level of the rates has been lower since about this year.",
+}
 VERDICTS: Schema = {
     "year": pl.Int32,
     "verdict": pl.String,
@@ -59,7 +65,7 @@ class History:
         return evidence(self.y, self.years, *columns)
 
     def candidates(self) -> list[Event]:
-        """A change can only be called lasting once it has outlived the longest shock."""
+        """A change can only be called lasting once it has outlived a long shock and its tail."""
         years = self.years.tolist()
         spikes = [
             Event("spike", y, n)
@@ -67,7 +73,7 @@ class History:
             for n in range(1, LONGEST_SHOCK + 1)
             if y + n - 1 in years
         ]
-        inner = years[LONGEST_SHOCK + 1 : -LONGEST_SHOCK]
+        inner = years[LONGEST_SHOCK + 1 : 1 - _SETTLED_YEARS]
         return spikes + [Event(shape, year) for shape in ("step", "bend") for year in inner]
 
 
@@ -95,21 +101,20 @@ def _verdicts(rows: pl.DataFrame) -> list[dict[str, object]]:
     events = _search(history, [Event("spike", year) for year in peaked][: rows.height // 3])
     spikes = {year: event for event in events if event.shape == "spike" for year in event.years}
     lasting = {event.year: event for event in events if event.shape != "spike"}
+    weighed = {
+        year: _weigh_apart(history, events, lasting.get(year, Event("spike", year)))
+        for year in history.years.tolist()
+    }
+    last_size = weighed[history.years[-1]][1]
     found: list[dict[str, object]] = []
-    for year in history.years.tolist():
-        event = lasting.get(year, Event("spike", year))
-        others = [
-            Event(e.shape, y)
-            for e in events
-            for y in e.years
-            if (e.shape, y) != (event.shape, year)
-        ]
-        (score,), (size,) = history.weigh(others, [event])
-        is_open = year in spikes and all(
-            later in spikes for later in history.years[history.years > year]
+    for year, (score, size) in weighed.items():
+        # A spike is over once a later year is back, or has come more than half of the way.
+        is_open = (
+            all(later in spikes for later in weighed if later >= year) and last_size / size > 0.5
         )
-        after_shock = (
-            bool(found) and found[-1]["verdict"] == "shock" and found[-1]["year"] == year - 1
+        after_shock = bool(found) and (found[-1]["year"], found[-1]["verdict"]) == (
+            year - 1,
+            "shock",
         )
         if year in peaked:
             verdict, why = "shock", "Three weeks of this year are far outside their season's range."
@@ -118,30 +123,25 @@ def _verdicts(rows: pl.DataFrame) -> list[dict[str, object]]:
             if year in lasting:
                 why += " They stayed lower."
         elif year in lasting:
-            what = (
-                "The yearly change in the rates"
-                if event.shape == "bend"
-                else "The level of the rates"
-            )
-            verdict, why = (
-                "trend change",
-                f"{what} has been {'higher' if size > 0 else 'lower'} since about this year.",
-            )
+            verdict, why = "trend change", _LASTING[lasting[year].shape, bool(size > 0)]
         elif is_open:
-            verdict, why = (
-                "too early to tell",
-                "Far from the trend, and not yet back: a shock or a lasting change.",
-            )
+            verdict = "too early to tell"
+            why = "Far from the trend, and not yet back: a shock or a lasting change."
         elif year in spikes and size > 0:
             verdict, why = "shock", "Far above the trend, to which deaths then returned."
         else:
-            verdict, why = (
-                "ordinary",
-                "An unusually mild year." if year in spikes else "Within the usual range.",
-            )
+            verdict = "ordinary"
+            why = "An unusually mild year." if year in spikes else "Within the usual range."
         figures = {"deviation": np.expm1(size), "score": score, "peak_score": peaks.get(year)}
         found.append({"year": year, "verdict": verdict, **figures, "evidence": why})
     return found
+
+
+def _weigh_apart(history: History, events: list[Event], event: Event) -> tuple[float, float]:
+    """The score and the size of one year's `event`, given all the others."""
+    single = [Event(other.shape, year) for other in events for year in other.years]
+    (score,), (size,) = history.weigh([other for other in single if other != event], [event])
+    return score, size
 
 
 def _search(history: History, events: list[Event]) -> list[Event]:
@@ -164,7 +164,8 @@ def _search(history: History, events: list[Event]) -> list[Event]:
 def _or_rebound(history: History, known: list[Event], best: Event, score: float) -> list[Event]:
     """A shock and its rebound make one large fall, so a step down outscores either alone.
 
-    The pair replaces the step if it is the likelier, after paying for its second year.
+    The pair replaces the step if its evidence is further beyond its own thresholds. A shock that
+    is not clear by itself must pay for its second year out of the step's evidence.
     """
     if best.shape != "step":
         return [best]
@@ -173,5 +174,7 @@ def _or_rebound(history: History, known: list[Event], best: Event, score: float)
     if not up > 0:
         return [best]
     (down,), _ = history.weigh([*known, shock], [rebound])
-    is_likelier = down < 0 and up**2 + down**2 - THRESHOLDS["rebound"] ** 2 > score**2
-    return [shock, rebound] if is_likelier else [best]
+    spike, lasting, second = (THRESHOLDS[name] for name in ("spike", "lasting", "rebound"))
+    is_clear = up > spike and down < -second
+    cost = spike**2 + second**2 - lasting**2 if is_clear else second**2
+    return [shock, rebound] if down < 0 and up**2 + down**2 - cost > score**2 else [best]

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from mortdb.climate import bias, factors, lags, response, scenarios, surface
+from mortdb.excess import result as excesses
 from mortdb.forecasting import result as forecasts
 from mortdb.frames import Frame, Schema
 from mortdb.models import capital, choice, fitting, projection, trends
@@ -98,6 +99,13 @@ FUNCTIONS = {
     ),
     **_tables("harvesting", [harvest.harvesting], harvest.SCHEMAS, main="summary"),
     **_tables("excess_deaths", [excess.excess_deaths], excess.SCHEMAS, main="summary"),
+    **_tables("excess_mortality", [excesses.excess_mortality], excesses.SCHEMAS),
+    **_tables(
+        "excess_mortality",
+        [excesses.excess_mortality],
+        {"years": excesses.SCHEMAS["years"]},
+        main="years",
+    ),
     **_tables("temperature_response", [response.temperature_response], response.SCHEMAS, "summary"),
     **_tables("temperature_surface", [surface.temperature_surface], surface.SCHEMAS, "summary"),
     **_tables("distributed_lags", [lags.distributed_lags], lags.SCHEMAS, "summary"),

@@ -38,6 +38,7 @@ _DIGESTED = {
         "sex, kind, name is null, name, value is null, value, low is null, low, high is null, "
         "high, age, round(multiplier, 12)",
     ),
+    "weekly": ("mart.weekly_deaths where population = ?", "sex, age, year, week, deaths"),
     "area": ("mart.daily_temperatures where area = ?", "date, round(tmean, 3)"),
 }
 # A seal of no rows is NULL, so rows that are added later break it too.

@@ -6,6 +6,7 @@ from numbers import Integral
 import polars as pl
 
 from mortdb.errors import MortdbError
+from mortdb.excess.people import provisional_cells
 from mortdb.experience.baseline import baseline
 from mortdb.experience.classes import ClassTable
 from mortdb.experience.completeness import short_years
@@ -33,7 +34,7 @@ from mortdb.workflows.publishing import publishing
 from mortdb.workflows.results import Monitoring
 from mortdb.workflows.studies import heading
 
-_NEARLY_ALL = 0.97
+_NEARLY_ALL, _WEEKLY = 0.97, ["weekly-deaths"]
 
 
 def run_monitoring(db: Database, study: Study, year: int, output: Output | None) -> Monitoring:
@@ -62,7 +63,7 @@ def contents(
         )
     data, names = studies.data_report(db, scope.population), certified["tables"]
     tables = studies.certified_tables(db, names)
-    national = queries.squares(db, country).filter(age_width=1) if country else None
+    national, provisional = _national(db, country, year) if country else (None, [])
     book = studies.book(db, study, data, longest_duration(tables.best_estimate))
     cells, found = book.cells(), estimated_delays(study, book)
     _require_factors(scope.population, cells, tables.best_estimate)
@@ -88,6 +89,7 @@ def contents(
         db,
         **{population_kind(book): [scope.population]},
         national=[country] if country else [],
+        weekly=[country] if country and provisional else [],
         table=[names["best_estimate"], names["prudent"], *study.monitoring.stresses],
         area=[weather["area"] or ""] if weather else [],
     )
@@ -96,6 +98,7 @@ def contents(
         or certified["simulated"]
         or queries.any_simulated(db, study.monitoring.stresses)
         or bool(country and queries.source(db, country)["simulated"])
+        or bool(country and provisional and queries.source(db, country, _WEEKLY)["simulated"])
     )
     return {
         "report": "monitoring",
@@ -110,6 +113,7 @@ def contents(
         "version": certified["version"],
         "tables": names,
         **figures,
+        "provisional_years": provisional,
         "reported": reported.get(year, 1.0),
         "late_deaths": _late_deaths(study, certified, [*earlier.values()], figures["by_year"]),
         "weather": weather,
@@ -117,6 +121,16 @@ def contents(
         "data": data,
         "sources": {**sources, "monitoring_id": max(earlier, default=0)},
     }
+
+
+def _national(db: Database, country: str, year: int) -> tuple[pl.DataFrame, list[int]]:
+    """The country's cells, and those of their years that had to come from its weekly deaths."""
+    cells = queries.squares(db, country).filter(age_width=1)
+    weekly = queries.short_term(db, country).get(_WEEKLY[0])
+    if weekly is None or cells.drop_nulls("deaths").is_empty() or year in cells["year"]:
+        return cells, []
+    later = provisional_cells(cells, weekly).filter(pl.col("year") <= year)
+    return pl.concat([cells, later], how="diagonal_relaxed"), sorted(set(later["year"]))
 
 
 def _require_factors(population: str, cells: pl.DataFrame, table: ClassTable) -> None:

@@ -169,6 +169,7 @@ class MonitoringReport(Heading, Validity, Comparison):
     whole_year: bool
     short_years: list[int]
     skipped_years: list[int]
+    provisional_years: list[int]  # Those of the country that come from its weekly deaths.
     version: int
     tables: TableNames
     reported: float

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mortdb.reporting.charts.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, Charts, heat_map
+from mortdb.reporting.charts.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    SEX_COLOURS,
+    Charts,
+    band,
+    heat_map,
+)
 from mortdb.reporting.runs import Run
 from mortdb.stats.shifts import SHIFTS
 
@@ -28,30 +39,36 @@ def _by_sex(charts: Charts, rows: pl.DataFrame) -> list[tuple[str, str, pl.DataF
 
 def draw_breaks(charts: Charts, run: Run) -> None:
     tables = run.tables
+    if tables["improvement_by_decade"].height:
+        _draw_decades(charts, tables["improvement_by_decade"])
     if "year_verdicts" in tables:
         rates = (
             pl.DataFrame(run.details["standardised_rates"])
             .join(tables["year_verdicts"], on="year")
             .sort("year")
         )
-        with charts.draw(
-            "verdicts", "year", "Standardised death rate", wide=True, percent=True
-        ) as axes:
+        with charts.draw("verdicts", "year", "standardised", wide=True, percent=True) as axes:
             axes.plot(rates["year"], rates["value"], ".-", color=GREY, linewidth=1)
             for verdict, (colour, marker) in _VERDICTS.items():
                 if (own := rates.filter(verdict=verdict)).height:
                     axes.plot(
-                        own["year"], own["value"], marker, color=colour, label=verdict.capitalize()
+                        own["year"],
+                        own["value"],
+                        marker,
+                        color=colour,
+                        label=charts.wording(f"verdict_names.{verdict.replace(' ', '_')}"),
                     )
     for sex, title, series in _by_sex(charts, pl.DataFrame(run.details["series"]).drop_nulls()):
-        with charts.draw(f"series {title}", "year", "") as axes:
+        with charts.draw(
+            f"series {title}", "year", "yearly_change" if run.options["kind"] == "drift" else ""
+        ) as axes:
             _draw_segments(
                 axes, series, tables["trend_breaks"].filter(sex=sex), run.options["kind"]
             )
         if "breaks_by_age" in tables:
             with charts.draw(f"map {title}", "year", "age") as axes:
                 found = tables["breaks_by_age"].filter(sex=sex)
-                for label, colour, sign in (("Slope rises", RED, 1), ("Slope falls", BLUE, -1)):
+                for label, colour, sign in (("slope_rises", RED, 1), ("slope_falls", BLUE, -1)):
                     own = found.filter(sign * (pl.col("slope_after") - pl.col("slope_before")) >= 0)
                     axes.plot(
                         own["break_year"],
@@ -59,14 +76,14 @@ def draw_breaks(charts: Charts, run: Run) -> None:
                         "s",
                         color=colour,
                         markersize=2.5,
-                        label=label,
+                        label=charts.label(label),
                     )
                 axes.set(
                     xlim=run.options["years"],
                     ylim=(run.options["ages"][0] - 1, run.options["ages"][1] + 1),
                 )
         if "rolling_beta" in tables:
-            with charts.draw(f"beta {title}", "Last year of the window", "age") as axes:
+            with charts.draw(f"beta {title}", "window_end", "age") as axes:
                 beta = (
                     tables["rolling_beta"]
                     .filter(sex=sex)
@@ -76,7 +93,7 @@ def draw_breaks(charts: Charts, run: Run) -> None:
                     axes,
                     beta.with_columns(pl.when("converged").then("beta")),
                     "beta",
-                    "β against its mean",
+                    charts.label("beta"),
                     1.5,
                 )
 
@@ -92,12 +109,12 @@ def _draw_segments(axes: "Axes", series: pl.DataFrame, found: pl.DataFrame, kind
     for low, year, high in found.select("lower_year", "break_year", "upper_year").rows():
         axes.axvline(year + 0.5, color=RED, linewidth=1)
         axes.axvspan((low or year) + 0.5, (high or year) + 0.5, color=RED, alpha=0.1, linewidth=0)
-    axes.set(xlim=(years[0] - 1, years[-1] + 1), ylabel="" if shift.has_trend else "Yearly change")
+    axes.set(xlim=(years[0] - 1, years[-1] + 1))
 
 
 def draw_harvesting(charts: Charts, run: Run) -> None:
     for _, title, rows in _by_sex(charts, run.tables["harvesting_ages"]):
-        with charts.draw(f"ages {title}", "age", "Excess deaths") as axes:
+        with charts.draw(f"ages {title}", "age", "excess_deaths") as axes:
             axes.axhline(0, color=GREY, linewidth=1)
             for index, ((year, phase), own) in enumerate(
                 rows.group_by("year", "phase", maintain_order=True)
@@ -117,7 +134,7 @@ def draw_harvesting(charts: Charts, run: Run) -> None:
     for _, title, rows in _by_sex(
         charts, run.tables["harvesting_indices"].filter(parameter="kappa1")
     ):
-        with charts.draw(f"index {title}", "year", "K1 less its straight line") as axes:
+        with charts.draw(f"index {title}", "year", "level_gap") as axes:
             years, trend, error = (
                 rows[name].to_numpy() for name in ("year", "trend", "standard_error")
             )
@@ -130,52 +147,58 @@ def draw_harvesting(charts: Charts, run: Run) -> None:
                 alpha=0.15,
                 linewidth=0,
             )
-            axes.plot(years, trend - line, color=BLUE, label="Trend without the shock")
+            axes.plot(years, trend - line, color=BLUE, label=charts.label("without_shock"))
             axes.plot(
-                years, rows["value"].to_numpy() - line, "o", color=INK, markersize=3, label="Fitted"
+                years,
+                rows["value"].to_numpy() - line,
+                "o",
+                color=INK,
+                markersize=3,
+                label=charts.label("fitted"),
             )
-        with charts.draw(f"residuals {title}", "year", "Standard deviations") as axes:
+        with charts.draw(f"residuals {title}", "year", "deviations") as axes:
             axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.15, linewidth=0)
             axes.bar(
                 years,
                 rows["observation_residual"].to_numpy(),
                 color=INK,
                 width=0.6,
-                label="Outlier",
+                label=charts.label("outlier"),
             )
             axes.plot(
-                years, rows["level_residual"], color=ORANGE, linewidth=1, label="Break in level"
+                years,
+                rows["level_residual"],
+                color=ORANGE,
+                linewidth=1,
+                label=charts.label("level_break"),
             )
             axes.plot(
-                years, rows["slope_residual"], color=GREEN, linewidth=1, label="Break in slope"
+                years,
+                rows["slope_residual"],
+                color=GREEN,
+                linewidth=1,
+                label=charts.label("slope_break"),
             )
     if (path := run.tables.get("excess_deaths_path")) is not None:
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+        _draw_days(charts, path)
 
-        for name, label in (
-            ("short Deaths each day", "Deaths"),
-            ("short Cumulated excess", "Deaths"),
-        ):
-            with charts.draw(name, "", label) as axes:
-                axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
-                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-                if name.endswith("day"):
-                    axes.plot(
-                        path["date"], path["expected"], color=GREY, linewidth=1, label="Baseline"
-                    )
-                    axes.plot(
-                        path["date"], path["deaths"], color=RED, linewidth=1, label="Observed"
-                    )
-                else:
-                    axes.axhline(0, color=GREY, linewidth=1)
-                    axes.plot(
-                        path["date"], path["cumulated_excess"], color=RED, label="With its interval"
-                    )
-                    axes.fill_between(
-                        path["date"],
-                        path["lower"],
-                        path["upper"],
-                        color=RED,
-                        alpha=0.12,
-                        linewidth=0,
-                    )
+
+def _draw_days(charts: Charts, path: pl.DataFrame) -> None:
+    days = (path["date"] - path["date"][0]).dt.total_days()
+    since = charts.wording("axes.days_from", day=path["date"][0])
+    with charts.draw(f"short {charts.label('each_day')}", since, "deaths") as axes:
+        for column, colour, label in (("expected", GREY, "baseline"), ("deaths", RED, "seen")):
+            axes.plot(days, path[column], color=colour, linewidth=1, label=charts.label(label))
+    with charts.draw(f"short {charts.label('cumulated')}", since, "deaths") as axes:
+        axes.axhline(0, color=GREY, linewidth=1)
+        axes.plot(days, path["cumulated_excess"], color=RED)
+        band(axes, days, path["lower"], path["upper"], RED)
+
+
+def _draw_decades(charts: Charts, decades: pl.DataFrame) -> None:
+    with charts.draw("decades", "year", "improvement", wide=True, percent=True) as axes:
+        axes.axhline(0, color=GREY, linewidth=1)
+        for number, (sex, title, rows) in enumerate(_by_sex(charts, decades)):
+            middle = (rows["first_year"] + rows["last_year"]) / 2 + 0.6 * (number - 1)
+            axes.vlines(middle, rows["lower"], rows["upper"], color=SEX_COLOURS[sex], alpha=0.6)
+            axes.plot(middle, rows["improvement"], "o", color=SEX_COLOURS[sex], label=title)

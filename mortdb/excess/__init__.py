@@ -1,0 +1,1 @@
+"""Expected and excess deaths, against a baseline that is free of shocks."""

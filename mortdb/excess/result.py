@@ -1,0 +1,303 @@
+"""`excess_mortality`, and the tables that it answers with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from operator import itemgetter
+from typing import get_args
+
+import numpy as np
+import polars as pl
+
+from mortdb.arrays import Floats
+from mortdb.errors import MortdbError, require_choice
+from mortdb.excess.baseline import Baseline, Method, Settings, find_shock_years, fit_baseline
+from mortdb.excess.counts import YEAR_DAYS, Counts, Period, read_counts
+from mortdb.excess.spread import spread_of, yearly_stray
+from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema, collected
+from mortdb.notes import Note, joined, note, ranges, warning
+from mortdb.shocks.days import years_of
+
+_FAR_YEARS, _FEWEST_TO_SEARCH, _OLD_ENOUGH = 5, 8, 100
+_EXCESS: Schema = dict.fromkeys(["deaths", "expected", "excess_deaths"], pl.Float64)
+_BOUNDS: Schema = dict.fromkeys(["lower", "upper"], pl.Float64)
+_LATER: Schema = {
+    **dict.fromkeys(["relative_excess", "z_score", "cumulated_excess"], pl.Float64),
+    **dict.fromkeys(["cumulated_lower", "cumulated_upper"], pl.Float64),
+    "days": pl.Int32,
+    "is_reference": pl.Boolean,
+}
+SCHEMAS: dict[str, Schema] = {
+    "summary": {
+        **dict.fromkeys(["first_reference_year", "last_reference_year"], pl.Int32),
+        **dict.fromkeys(["first_day", "last_day"], pl.Date),
+        **_EXCESS,
+        **_BOUNDS,
+        "years_of_life_lost": pl.Float64,
+        "period": pl.String,
+        "dispersion": pl.Float64,
+        "converged": pl.Boolean,
+        "note": pl.String,
+    },
+    "years": {"year": pl.Int32, **_EXCESS, **_BOUNDS, **_LATER, "years_of_life_lost": pl.Float64},
+    "periods": {"date": pl.Date, **_EXCESS, **_BOUNDS, **_LATER},
+    "ages": {
+        **dict.fromkeys(["year", "age", "age_width"], pl.Int32),
+        **_EXCESS,
+        "years_of_life_lost": pl.Float64,
+    },
+}
+
+
+@dataclass(frozen=True, repr=False)
+class ExcessMortality(Result):
+    """`summary` sums all the time after the reference years. Bounds are those of the excess."""
+
+    summary: pl.DataFrame
+    years: pl.DataFrame
+    periods: pl.DataFrame
+    ages: pl.DataFrame
+    _notes: Keyed[list[Note]]
+
+
+def excess_mortality(
+    cells: Frame,
+    *,
+    by: By = None,
+    reference_years: tuple[int, int] | None = None,
+    exclude_years: Sequence[int] = (),
+    exclude: Sequence[tuple[date | str, date | str]] = (),
+    keep_shocks: bool = False,
+    trend: bool = True,
+    harmonics: int | None = None,
+    method: Method = "whole_year",
+    period: Period | None = None,
+    level: float = 0.95,
+) -> ExcessMortality:
+    """Deaths against those expected from the trend and the season of fixed reference years.
+
+    Each age and sex has its own level, trend and season, so that ageing is allowed for.
+
+    Args:
+        cells: deaths by `year`, or by `date` for days, weeks or months, each dated by its first
+            day. It may have sex, age and age_width; `exposure` in person-years, or else `people`
+            alive; and a `weight` of 0 for rows to leave out of the baseline.
+        by: The columns that tell populations apart. Default: population and sex, where present.
+            Leave sex out of it to get both sexes together.
+        reference_years: The first and last years of the baseline. Default: the ten before a
+            recent shock, or else before the last year.
+        exclude_years: Years to leave out of the baseline.
+        exclude: Pairs of dates. The periods that start from one to the other are left out too.
+        keep_shocks: Keep in the baseline the shock years that are found in the data.
+        trend: Whether the log rates follow a line in time, or are constant.
+        harmonics: The number of waves that make the season, from 0 to 5. Default: the method's.
+        method: whole_year has two waves, so that a usual winter is expected. euromomo has one, of
+            52.18 weeks, fitted on the weeks 16 to 25 and 37 to 44, so that every winter is excess.
+        period: The rows of `periods`. Default: weeks, or the data's own if they are longer.
+        level: The share of ordinary outcomes that the intervals should hold.
+
+    Returns:
+        `years` and `periods`, each with its deaths, expected deaths, excess, interval, z-score and
+        the excess cumulated since the reference years; `ages`, by year and age; and `summary`.
+    """
+    require_choice("period", period or "week", get_args(Period))
+    require_choice("method", method, get_args(Method))
+    if harmonics is None:
+        harmonics = 1 if method == "euromomo" else 2
+    if not (0 < level < 1 and 0 <= harmonics <= 5):
+        raise MortdbError("level must be between 0 and 1, and harmonics from 0 to 5.")
+    settings = Settings(
+        reference_years, _days(exclude), exclude_years, keep_shocks, trend, harmonics, method
+    )
+    rows = collected(cells)
+    groups = read_counts(rows, by)
+    # The sexes of a population have the same shock years, found on their deaths together.
+    keys = [key for key in groups.keys.columns if key != "sex"]
+    parts = rows.filter(pl.col("sex") != "U") if _has_total(rows) else rows
+    shocks = read_counts(parts, keys).map(find_shock_years)
+    found = dict(zip(shocks.keys.rows() or [()], shocks.items, strict=True))
+    own = [
+        found.get(tuple(key[name] for name in keys), {}) for key in groups.keys.to_dicts() or [{}]
+    ]
+    baselines = Keyed(groups.keys, list(zip(groups.items, own, strict=True))).map(
+        lambda item: fit_baseline(item[0], settings, item[1])
+    )
+    tables = baselines.map(lambda baseline: _tables(baseline, settings, period, level))
+    summary, years, periods, ages = (tables.stack(itemgetter(n), s) for n, s in SCHEMAS.items())
+    notes = baselines.map(lambda baseline: list(_notes(baseline, settings)))
+    return ExcessMortality(summary, years, periods, ages, notes)
+
+
+def _has_total(rows: pl.DataFrame) -> bool:
+    return "sex" in rows and "U" in rows["sex"] and rows["sex"].n_unique() > 1
+
+
+def _days(pairs: Sequence[tuple[date | str, date | str]]) -> list[tuple[date, date]]:
+    try:
+        found = [[date.fromisoformat(str(day)[:10]) for day in pair] for pair in pairs]
+        if all(first <= last for first, last in found):
+            return [(first, last) for first, last in found]
+    except ValueError:
+        pass
+    raise MortdbError("exclude is a list of pairs of dates, each in order, as YYYY-MM-DD.")
+
+
+def _period(counts: Counts, asked: Period | None) -> Period:
+    order = get_args(Period)
+    if asked and order.index(asked) < order.index(counts.step):
+        raise MortdbError(f"These deaths are by {counts.step}, so period cannot be {asked}.")
+    return asked or ("week" if counts.step == "day" else counts.step)
+
+
+def _tables(
+    baseline: Baseline, settings: Settings, asked: Period | None, level: float
+) -> dict[str, Rows]:
+    period, ages = _period(baseline.counts, asked), _ages(baseline)
+    lost = pl.col("years_of_life_lost")
+    by_year = ages.group_by("year").agg(pl.when(lost.count() > 0).then(lost.sum()))
+    years = _totals(baseline, "year", level).with_columns(year=pl.col("date").dt.year())
+    years = years.join(by_year, on="year", how="left", maintain_order="left")
+    later = years.drop_nulls("cumulated_excess")
+    summary: dict[str, object] = {
+        "first_reference_year": baseline.reference_years[0],
+        "last_reference_year": baseline.reference_years[1],
+        "period": period,
+        "dispersion": spread_of(baseline, period).dispersion,
+        "converged": baseline.converged,
+        "note": joined(_notes(baseline, settings)),
+    }
+    if later.height:
+        last = np.flatnonzero(baseline.is_known)[-1]
+        summary |= later.select(
+            pl.sum("deaths", "expected", "excess_deaths"),
+            pl.when(lost.count() > 0).then(lost.sum()),
+            first_day=pl.first("date"),
+            last_day=(baseline.counts.starts[last] + baseline.counts.days[last] - 1).item(),
+            lower=pl.last("cumulated_lower"),
+            upper=pl.last("cumulated_upper"),
+        ).row(0, named=True)
+    return {
+        "summary": [summary],
+        "years": years,
+        "periods": _totals(baseline, period, level),
+        "ages": ages.group_by("year", "age", "age_width", maintain_order=True)
+        .agg(pl.sum(*_EXCESS), pl.when(lost.count() > 0).then(lost.sum()))
+        .sort("year", "age"),
+    }
+
+
+def _totals(baseline: Baseline, period: Period, level: float) -> pl.DataFrame:
+    counts, by_period = baseline.counts, baseline.expected.sum(axis=0)
+    starts, shares = counts.shares(period)
+    deaths, expected, gradients, days, fitted_days = (
+        baseline.totals(shares, values)
+        for values in (
+            counts.deaths.sum(axis=0),
+            by_period,
+            baseline.design * by_period[:, None],
+            counts.days,
+            counts.days * baseline.is_reference,
+        )
+    )
+    spread, excess = spread_of(baseline, period), deaths - expected
+    years = years_of(starts + (3 if period == "week" else 0))
+    is_later = years > baseline.reference_years[1]
+    cumulated = np.where(is_later, np.cumsum(excess * is_later), np.nan)
+    sums = np.cumsum(expected * is_later), np.cumsum(gradients * is_later[:, None], axis=0)
+    # The level strays from the trend as a random walk, from the end of the reference years.
+    elapsed = np.cumsum(days * is_later) / YEAR_DAYS
+    strayed = yearly_stray(baseline) * elapsed * expected
+    reach = spread.reach(expected, gradients, strayed * expected, level)
+    strayed_sums = np.cumsum(expected * (2 * np.cumsum(strayed) - strayed))
+    long_reach = spread_of(baseline, "year").reach(*sums, strayed_sums, level)
+    columns = {
+        "date": starts,
+        "deaths": deaths,
+        "expected": expected,
+        "excess_deaths": excess,
+        "lower": excess - reach,
+        "upper": excess + reach,
+        "relative_excess": excess / np.where(expected > 0, expected, np.nan),
+        "z_score": spread.z_scores(deaths, expected, gradients),
+        "cumulated_excess": cumulated,
+        "cumulated_lower": cumulated - long_reach,
+        "cumulated_upper": cumulated + long_reach,
+        "days": days.round(),
+        "is_reference": fitted_days > 0.1 * days,
+    }
+    # The days of a first or last week that fall in another year do not make that year a row.
+    is_shown = (days > (3.5 if period == "year" else 0)) & (years >= baseline.reference_years[0])
+    return pl.DataFrame(columns).filter(is_shown).fill_nan(None)
+
+
+def _ages(baseline: Baseline) -> pl.DataFrame:
+    counts = baseline.counts
+    starts, shares = counts.shares("year")
+    deaths, expected, exposure = (
+        baseline.totals(shares, grid.T)
+        for grid in (counts.deaths, baseline.expected, counts.exposure)
+    )
+    years = pl.DataFrame({"year": years_of(starts), "days": baseline.totals(shares, counts.days)})
+    rates = expected / np.where(exposure > 0, exposure, np.nan)
+    lives = (
+        _lives_left(counts.groups, rates) if counts.has_exposure else np.full(rates.shape, np.nan)
+    )
+    return (
+        years.join(counts.groups, how="cross", maintain_order="left_right")
+        .with_columns(
+            age=pl.when(pl.col("age") >= 0).then("age"),
+            deaths=deaths.ravel(),
+            expected=expected.ravel(),
+            excess_deaths=(deaths - expected).ravel(),
+            years_of_life_lost=((deaths - expected) * lives).ravel(),
+        )
+        .filter(pl.col("days") > 3.5, pl.col("year") >= baseline.reference_years[0])
+        .fill_nan(None)
+    )
+
+
+def _lives_left(groups: pl.DataFrame, rates: Floats) -> Floats:
+    """By year and group, the life expectancy of those who die there, at the expected `rates`."""
+    lives = np.full(rates.shape, np.nan)
+    for own in groups.with_row_index().filter(pl.col("age") >= 0).partition_by("sex"):
+        if own["age_width"][-1] is not None and own["age"][-1] < _OLD_ENOUGH - 1:
+            continue  # The ages stop before life does.
+        at, widths = own["index"].to_numpy(), own["age_width"].to_numpy()
+        # Past middle age, a group with few or no deaths is no safer than the one before it.
+        forces = np.nan_to_num(rates[:, at]).clip(1e-9)
+        is_old = own["age"].to_numpy() >= 80
+        forces[:, is_old] = np.maximum.accumulate(forces[:, is_old], axis=1)
+        lives[:, at[-1]] = after = 1 / forces[:, -1]
+        for x in reversed(range(len(at) - 1)):
+            dying = -np.expm1(-forces[:, x] * widths[x])
+            start = dying / forces[:, x] + (1 - dying) * after
+            lives[:, at[x]], after = (start + after) / 2, start
+    return lives
+
+
+def _notes(baseline: Baseline, settings: Settings) -> Iterator[Note]:
+    counts, (first, last) = baseline.counts, baseline.reference_years
+    held = [
+        y for y in baseline.shock_years if first <= y <= last and y not in settings.exclude_years
+    ]
+    if held and settings.keep_shocks:
+        text = f"The baseline holds the shock of {ranges(held)}, so the excess is understated."
+        yield warning("shock_in_baseline", text, years=held)
+    elif held:
+        yield note("left_out", f"Left out of the baseline as shocks: {ranges(held)}.", years=held)
+    if len(set(counts.years)) < (_FEWEST_TO_SEARCH if counts.step == "year" else 4):
+        yield warning("too_short", "The series is too short to look for shocks in the baseline.")
+    if settings.trend and (ahead := int(counts.years[-1]) - last) > _FAR_YEARS:
+        text = f"The trend is carried {ahead} years on, so a change of trend counts as excess."
+        yield warning("far_ahead", text, years=ahead)
+    if not counts.has_exposure:
+        yield note(
+            "no_exposure", "With no exposure, the trend of the deaths must stand for ageing too."
+        )
+    if gaps := int(np.sum((counts.years >= first) & ~baseline.is_known)):
+        yield note("gaps", f"{gaps:,} period(s) with unknown figures are left out.", count=gaps)
+    if counts.undated:
+        text = f"{counts.undated:,.0f} deaths of unknown date are left out."
+        yield note("undated", text, count=counts.undated)
+    if not baseline.converged:
+        yield warning("not_converged", "The fit did not converge.")

@@ -1,0 +1,84 @@
+"""The charts of excess mortality."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from mortdb.reporting.charts.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, Charts, band
+from mortdb.reporting.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIME = pl.col("date").dt.year() + (pl.col("date").dt.ordinal_day() - 1) / 365.25
+_EXPECTED, _EXCESS = pl.col("expected"), pl.col("excess_deaths")
+
+
+def draw(charts: Charts, run: Run) -> None:
+    summary = run.tables["excess_mortality_summary"].row(0, named=True)
+    periods, ages = (
+        run.tables[f"excess_mortality_{name}"].filter(sex=summary["sex"])
+        for name in ("periods", "ages")
+    )
+    periods = whole_periods(periods)
+    with charts.draw("deaths", "year", f"deaths_by_{summary['period']}", wide=True) as axes:
+        deaths_and_baseline(charts, axes, periods)
+    if summary["period"] != "year":
+        with charts.draw("scores", "year", "z_score", wide=True) as axes:
+            axes.axhspan(-2, 2, color=GREY, alpha=0.2, linewidth=0)
+            axes.plot(periods["time"], periods["z_score"], color=INK, linewidth=0.8)
+    if (later := periods.drop_nulls("cumulated_excess")).height > 1:
+        with charts.draw(f"after {charts.label('cumulated')}", "year", "excess_deaths") as axes:
+            axes.axhline(0, color=GREY, linewidth=1)
+            axes.plot(later["time"], later["cumulated_excess"], color=RED)
+            band(axes, later["time"], later["cumulated_lower"], later["cumulated_upper"], RED)
+            if later.height > 12:
+                axes.locator_params("x", nbins=5, integer=False)
+    ages = ages.drop_nulls("age").filter(pl.col("year") > summary["last_reference_year"])
+    if ages["age"].n_unique() > 1:
+        with charts.draw(f"after {charts.label('by_age')}", "age", "excess", percent=True) as axes:
+            _by_age(axes, ages)
+
+
+def whole_periods(periods: pl.DataFrame) -> pl.DataFrame:
+    """A part of a period, at either end, would look like a fall."""
+    return periods.filter(pl.col("days") >= 0.9 * pl.median("days")).with_columns(time=_TIME)
+
+
+def deaths_and_baseline(charts: Charts, axes: Axes, periods: pl.DataFrame) -> None:
+    reach, time = periods["upper"] - periods["excess_deaths"], periods["time"]
+    band(axes, time, periods["expected"] - reach, periods["expected"] + reach, BLUE)
+    axes.plot(time, periods["expected"], color=BLUE, linewidth=1, label=charts.label("baseline"))
+    if periods.height > 60:
+        axes.plot(time, periods["deaths"], color=GREY, linewidth=0.5)
+    size = 4 if periods.height <= 60 else 1.5
+    for is_reference, colour, label in (
+        (True, INK, "in_baseline"),
+        (False, RED, "not_in_baseline"),
+    ):
+        rows = periods.filter(is_reference=is_reference)
+        axes.plot(
+            rows["time"],
+            rows["deaths"],
+            "o",
+            markersize=size,
+            color=colour,
+            label=charts.label(label),
+        )
+
+
+def _by_age(axes: Axes, ages: pl.DataFrame) -> None:
+    bands = (
+        ages.group_by("year", band=(pl.col("age") // 10).clip(0, 9))
+        .agg(pl.min("age"), _EXPECTED.sum(), _EXCESS.sum())
+        .filter(_EXPECTED > 100)
+        .sort("year", "age")
+    )
+    axes.axhline(0, color=GREY, linewidth=1)
+    for rows, colour in zip(
+        bands.partition_by("year")[-4:], (RED, ORANGE, GREEN, BLUE), strict=False
+    ):
+        shares = rows["excess_deaths"] / rows["expected"]
+        axes.plot(rows["age"], shares, ".-", color=colour, label=str(rows["year"][0]))
