@@ -72,7 +72,8 @@ def rejections(years: int) -> dict[str, list[float]]:
         tests = mortdb.break_tests(pl.concat(frames), chow_year=years // 2 - 1).filter(
             pl.col("family") != "trend"
         )
-        name = pl.when(family="leading").then(pl.lit("**leading**")).otherwise("test")
+        name = pl.when(family="leading").then(pl.lit("**leading**"))
+        name = name.when(family="drift").then(pl.lit("sup_f of the drift")).otherwise("test")
         found = dict(
             tests.group_by(name.alias("name"), maintain_order=True)
             .agg((pl.col("p_value") <= 0.05).mean())

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mortdb.api import connect as connect
     from mortdb.climate.bias import correct_climate as correct_climate
     from mortdb.climate.factors import climate_factors as climate_factors
+    from mortdb.climate.heat_cold import heat_and_cold as heat_and_cold
     from mortdb.climate.lags import distributed_lags as distributed_lags
     from mortdb.climate.response import temperature_response as temperature_response
     from mortdb.climate.scenarios import climate_deaths as climate_deaths

@@ -40,6 +40,7 @@ HOMES = {
     "replay_rates": "shocks.stresses",
     "value_stresses": "shocks.stresses",
     "temperature_response": "climate.response",
+    "heat_and_cold": "climate.heat_cold",
     "distributed_lags": "climate.lags",
     "temperature_surface": "climate.surface",
     "compare_surfaces": "climate.surface",

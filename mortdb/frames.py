@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 U = TypeVar("U")
 Frame = pl.DataFrame | pl.LazyFrame
-Schema = Mapping[str, type[pl.DataType]]
+Schema = Mapping[str, type[pl.DataType] | pl.DataType]
 # A frame, a dict of columns, or a list of dicts.
 Rows = pl.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]]
 By = str | Sequence[str] | None

@@ -16,7 +16,14 @@ from mortdb.loading.jobs import JOBS
 from mortdb.udfs.catalogue import FUNCTIONS
 
 PINNED = Path(__file__).with_name("surface.txt")
-OTHER_REPORTS = ["fit", "forecast", "project --draws 5", "breaks", "harvesting --year 2003"]
+OTHER_REPORTS = [
+    "fit",
+    "forecast",
+    "project --draws 5",
+    "breaks",
+    "excess",
+    "harvesting --year 2003",
+]
 
 
 def signature(function):

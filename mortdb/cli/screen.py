@@ -19,7 +19,6 @@ _QUIET_SECONDS = 2.0
 _NOTED = (
     "compare_models",
     "trend_breaks",
-    "temperature_summary",
     "compare_surfaces",
 )
 
@@ -99,8 +98,6 @@ def show_run(run: "Run", folder: Path | None, *tables: "pl.DataFrame") -> None:
             warn(f"Warning{text}")
         else:
             print(f"Note{text}")
-    for text in run.details.get("warnings", []):
-        warn(f"Warning: {text}")
     for text in run.details.get("skipped", []):
         print(f"Not done, {text}")
     label = " The data is simulated." if run.simulated else ""

@@ -8,6 +8,7 @@ from typer import Option, Typer
 from mortdb.cli.options import (
     Db,
     FirstDay,
+    Language,
     LastDay,
     Level,
     MaybeOut,
@@ -60,7 +61,7 @@ def temperature(
         Literal["reml", "gcv"], Option(help="What chooses the smoothness.")
     ] = "reml",
     lag: Annotated[
-        int, Option(min=7, max=90, metavar="DAYS", help="Of the distributed lags.")
+        int, Option(min=7, max=90, metavar="DAYS", help="The longest that cold is followed.")
     ] = 21,
     first_day: FirstDay = None,
     last_day: LastDay = None,
@@ -88,6 +89,11 @@ def temperature(
     seed: Seed = 0,
     out: MaybeOut = None,
     db: Db = None,
+    adaptation: Annotated[
+        float,
+        Option(min=0, max=1, metavar="SHARE", help="Of the warming, in the case with adaptation."),
+    ] = 0.5,
+    language: Language = "en",
 ) -> None:
     """Relate deaths to temperature, and run the climate scenarios."""
     import polars as pl
@@ -118,15 +124,26 @@ def temperature(
     )
     reference = span(reference_years, "--reference-years")
     outlook = Outlook(
-        scenario_areas or [], by_sex(tables), people, from_year, reference, extrapolation
+        scenario_areas or [],
+        by_sex(tables),
+        people,
+        from_year,
+        reference,
+        extrapolation,
+        adaptation,
     )
     with working_on(db) as warehouse:
-        run = run_temperature(warehouse, asked, outlook, outlines, out)
+        run = run_temperature(warehouse, asked, outlook, outlines, language, out)
     summary = run.tables["temperature_summary"]
     if "pooled" in summary["model"]:
         summary = summary.filter(~pl.col("model").is_in(["lags", "shrunk"]))
-    shown = pl.col("^(sex|area|model|window_days|converged|optimum|heat_share|cold_share)$")
+    shown = pl.col(
+        "^(sex|area|model|window_days|converged|optimum|heat_share|cold_share|is_delivered)$"
+    )
     others = ("temperature_validation", "compare_surfaces", "temperature_excess")
-    show_run(run, out, summary.select(shown), *(run.tables[n] for n in others if n in run.tables))
+    found = {name: run.tables[name] for name in others if name in run.tables}
+    if (waves := found.get("temperature_excess")) is not None:
+        found["temperature_excess"] = waves.filter(model=run.details["delivered"])
+    show_run(run, out, summary.select(shown), *found.values())
     for table in run.details["tables"]:
-        print(f"The stressed table is in mart.table_rates as {table}.")
+        print(f"The table under heat alone is in mart.table_rates as {table}.")

@@ -18,10 +18,13 @@ from mortdb.stats.splines import given, p_spline
 TERMS = ("temperature", "age_temperature")
 
 
-def temperature_terms(temperatures: Floats, ages: Floats | None) -> dict[str, Term]:
-    temperatures = np.unique(temperatures)
+def require_range(temperatures: Floats) -> None:
     if len(np.unique(np.round(temperatures))) < 6:
         raise MortdbError("The temperatures span under six degrees, too few to draw a curve.")
+
+
+def temperature_terms(temperatures: Floats, ages: Floats | None) -> dict[str, Term]:
+    require_range(temperatures)
     terms: dict[str, Term] = {"temperature": {"temperature": p_spline(temperatures, 12)}}
     if ages is not None:
         terms["age_temperature"] = {

@@ -9,19 +9,17 @@ import polars as pl
 
 from mortdb.arrays import Floats
 from mortdb.climate import risks
+from mortdb.climate.background import IS_EARLY, VALIDATION, Background, Predictor, with_epidemics
 from mortdb.climate.checks import CHECKS, checks
-from mortdb.climate.curves import TERMS, Curves, age_groups, temperature_terms
-from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures, widened
-from mortdb.climate.series import Series, middle_ages, paired
+from mortdb.climate.curves import Curves, age_groups, temperature_terms
+from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures
+from mortdb.climate.series import Series, paired
 from mortdb.climate.windows import USUAL_WINDOWS, WINDOWS, best_window, checked_windows, doubts
 from mortdb.errors import require_choice
 from mortdb.frames import By, Frame, Result, Rows, Schema, as_list, conform
 from mortdb.progress import announce
-from mortdb.stats.design import Term
-from mortdb.stats.penalised import Smooth, smooth
-from mortdb.stats.poisson import deviance
+from mortdb.stats.penalised import Smooth
 from mortdb.stats.smoothness import Criterion
-from mortdb.stats.splines import harmonics, levels, line, p_spline
 
 DAYS: Schema = {
     **LABELS,
@@ -31,12 +29,7 @@ DAYS: Schema = {
 SCHEMAS: dict[str, Schema] = {
     **risks.SCHEMAS,
     "windows": {**LABELS, **WINDOWS},
-    "validation": {
-        **LABELS,
-        "terms": pl.String,
-        **dict.fromkeys(["window_days", "first_test_year", "last_test_year"], pl.Int32),
-        **dict.fromkeys(["test_deviance", "change"], pl.Float64),
-    },
+    "validation": VALIDATION,
     "effects": {**LABELS, "term": pl.String, "value": pl.String, **RISK},
     "checks": {**LABELS, **CHECKS},
     "days": DAYS,
@@ -84,7 +77,7 @@ def temperature_response(
 
     def tables(areas: list[Series]) -> dict[str, pl.DataFrame]:
         found = [
-            _analyse(_Model(series, season, weekday, names, criterion, errors), windows)
+            _analyse(_Model(Background(series, season, weekday, names, criterion), errors), windows)
             for series in areas
         ]
         return {name: pl.concat(one[name] for one in found) for name in SCHEMAS}
@@ -95,100 +88,81 @@ def temperature_response(
 
 @dataclass(frozen=True)
 class _Model:
-    series: Series
-    season: bool
-    weekday: bool
-    covariates: Sequence[str]
-    criterion: Criterion
+    background: Background
     risks: Risks
 
     def data(self, rows: pl.DataFrame, window: int) -> dict[str, Floats]:
-        days = self.series.days(rows)
-        trailing = self.series.weather.trailing(days, window)
-        ages = middle_ages(rows) if "age" in rows else np.zeros(rows.height)
-        return {
-            "level": 1000.0 * rows["year"].to_numpy() + ages,
-            "age": ages,
-            "season": (rows["date"].dt.ordinal_day().to_numpy() + days.shape[1] / 2) / 365.25,
-            "weekday": rows["date"].dt.weekday().to_numpy(),
-            "temperature": trailing if days.shape[1] > 1 else trailing[:, 0],
-            **{f"covariate {name}": rows[name].to_numpy() for name in self.covariates},
-        }
+        return self.background.data(rows) | {"temperature": self.background.trailing(rows, window)}
 
-    def fit(self, rows: pl.DataFrame, window: int, leave_out: Sequence[str] = ()) -> Smooth:
-        data, by_age = self.data(rows, window), "age" in rows
-        terms: dict[str, Term] = {"level": {"level": levels(data["level"])}}
-        terms |= temperature_terms(data["temperature"], data["age"] if by_age else None)
-        if self.season:
-            terms["season"] = {"season": harmonics(4)}
-        if self.season and by_age:
-            terms["age_season"] = {"age": p_spline(data["age"], 6), "season": harmonics(2)}
-        if self.weekday and self.series.step == 1:
-            terms["weekday"] = {"weekday": levels(data["weekday"], skip=1)}
-        terms |= {name: {name: line()} for name in data if name.startswith("covariate")}
-        kept = {name: term for name, term in terms.items() if name not in leave_out}
-        counts, ones = rows["deaths"].to_numpy(), np.ones(rows.height)
-        return smooth(kept, data, counts, ones, criterion=self.criterion, quasi=True)
+    def fit(self, rows: pl.DataFrame, window: int, by_age: bool = True) -> Smooth:
+        data = self.data(rows, window)
+        ages = data["age"] if by_age and "age" in rows else None
+        return self.background.fit(rows, data, temperature_terms(data["temperature"], ages))
 
     def curves(self, rows: pl.DataFrame, window: int) -> Curves:
-        fit, counts = self.fit(rows, window), rows["deaths"].to_numpy()
-        blocks, years = rows["day"].to_numpy() // 28, rows["year"].n_unique()
-        fit = widened(fit, counts, np.exp(fit.log_rates), blocks, years)
-        seen = self.data(self.series.totals.join(rows, on="day", how="semi"), window)
-        temperatures = seen["temperature"].ravel()
+        fit = with_epidemics(self.fit(rows, window), rows)
+        days = self.background.series.totals.join(rows, on="day", how="semi")
+        temperatures = self.background.trailing(days, window).ravel()
         return Curves(fit, temperatures, np.ones(len(temperatures)), age_groups(rows), self.risks)
 
     def search(self, rows: pl.DataFrame, windows: Sequence[int], part: str) -> pl.DataFrame:
         def row(window: int) -> dict[str, object]:
             found = self.curves(rows, window)
-            labels = {"part": part, "season": self.season, "window_days": window}
+            labels = {"part": part, "season": self.background.season, "window_days": window}
             return {**labels, "deviance": found.fit.deviance, **found.optimum}
 
         return conform([row(window) for window in windows], WINDOWS)
 
+    def validation(self, window: int) -> list[dict[str, object]]:
+        """Of the window that is delivered, although the tested years helped to choose it."""
 
-def _usable(rows: pl.DataFrame) -> pl.DataFrame:
-    """A year without a death has no level to estimate, and says nothing of the temperature."""
-    keys = ["year", "age"] if "age" in rows else ["year"]
-    return rows.filter(pl.sum("deaths").over(keys) > 0)
+        def predictor(by_age: bool) -> Predictor:
+            return lambda train, test: self.fit(train, window, by_age).predict(
+                self.data(test, window)
+            )
+
+        models = {"with temperature": predictor(False)}
+        if "age" in self.background.rows:
+            models["by age"] = predictor(True)
+        return self.background.validation(models)
 
 
 def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
-    series, totals = model.series, _usable(model.series.totals)
-    announce(f"Searching the window for {series.area or 'the series'}")
-    is_early = pl.col("year") <= totals["year"].unique().median()
-    has_halves = min(len(totals.filter(side)) for side in (is_early, ~is_early)) * series.step > 700
+    background = model.background
+    area, totals, rows = background.series.area, background.totals, background.rows
+    announce(f"Searching the window for {area or 'the series'}")
     searches = [model.search(totals, windows, "all")]
-    if has_halves and len(windows) > 1:
+    if background.has_halves and len(windows) > 1:
         searches += [
-            model.search(totals.filter(is_early), windows, "first half"),
-            model.search(totals.filter(~is_early), windows, "second half"),
+            model.search(totals.filter(IS_EARLY), windows, "first half"),
+            model.search(totals.filter(~IS_EARLY), windows, "second half"),
         ]
     search, window = pl.concat(searches), best_window(searches[0])
-    note = doubts(search)
-    if model.season and len(windows) > 1:
-        search = pl.concat([search, replace(model, season=False).search(totals, windows, "all")])
-    rows = totals if series.by_age is None else _usable(series.by_age)
+    doubt = doubts(search)
+    if background.season and len(windows) > 1:
+        plain = replace(model, background=replace(background, season=False))
+        search = pl.concat([search, plain.search(totals, windows, "all")])
     found, data = model.curves(rows, window), model.data(rows, window)
     counts, places = rows["deaths"].to_numpy(), np.arange(rows.height)
     shares, yearly = found.attribution(
         rows["year"].to_numpy(), counts, places, data["age"], data["temperature"]
     )
-    days = _days(model, found, rows, window)
+    effect = found.effect(data["age"], data["temperature"])[:, 0]
+    days = background.days(data["temperature"], found.fit, effect)
     summary = {**fit_figures(found.fit, counts, found.temperatures), **found.optimum, **shares}
-    summary["note"] = " ".join(filter(None, [note, found.optimum.get("note")])) or None
-    early_window = best_window(searches[1] if len(searches) > 1 else searches[0])
+    said = [doubt["text"] if doubt else None, found.optimum.get("note")]
+    summary["note"] = " ".join(filter(None, said)) or None
     tables: dict[str, Rows] = {
         "summary": [summary],
         "curve": found.table(),
         "attribution": yearly,
         "windows": search,
-        "validation": _validation(model, rows, is_early, early_window) if has_halves else [],
+        "validation": model.validation(window),
         "effects": _effects(found.fit, model.fit(totals, window), data, model.risks),
         "checks": checks(days),
         "days": days,
     }
-    return labelled(tables, SCHEMAS, area=series.area, model="trailing mean", window_days=window)
+    return labelled(tables, SCHEMAS, area=area, model="trailing mean", window_days=window)
 
 
 def labelled(
@@ -203,44 +177,6 @@ def labelled(
         )
         for name, rows in tables.items()
     }
-
-
-def _days(model: _Model, found: Curves, rows: pl.DataFrame, window: int) -> pl.DataFrame:
-    data, expected = model.data(rows, window), np.exp(found.fit.log_rates)
-    return (
-        rows.select("date", "deaths")
-        .with_columns(
-            temperature=data["temperature"].reshape(rows.height, -1).mean(axis=1),
-            expected=expected,
-            at_optimum=expected / np.exp(found.effect(data["age"], data["temperature"])[:, 0]),
-            without_temperature=np.exp(model.fit(rows, window, TERMS).log_rates),
-        )
-        .group_by("date", "temperature", maintain_order=True)
-        .sum()
-        .with_columns(relative_risk=pl.col("expected") / pl.col("at_optimum"))
-    )
-
-
-def _validation(
-    model: _Model, rows: pl.DataFrame, is_early: pl.Expr, window: int
-) -> list[dict[str, object]]:
-    """Fit the first half of the years, and spread each later year's deaths over its days."""
-    train, test = rows.filter(is_early), rows.filter(~is_early)
-    data, counts = model.data(test, window), test["deaths"].to_numpy()
-    level = np.unique(data["level"], return_inverse=True)[1]
-    years = {"first_test_year": test["year"].min(), "last_test_year": test["year"].max()}
-    models = {"without temperature": TERMS, "with temperature": TERMS[1:]}
-    found = []
-    for name, leave_out in (models | ({"by age": ()} if "age" in rows else {})).items():
-        shape = np.exp(model.fit(train, window, leave_out).predict(data))
-        expected = shape * (np.bincount(level, counts) / np.bincount(level, shape))[level]
-        found.append((name, deviance(counts, expected)))
-    return [
-        years
-        | {"terms": name, "window_days": window, "test_deviance": error}
-        | {"change": error / found[0][1] - 1}
-        for name, error in found
-    ]
 
 
 def _effects(fit: Smooth, by_day: Smooth, data: dict[str, Floats], errors: Risks) -> pl.DataFrame:

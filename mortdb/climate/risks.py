@@ -16,9 +16,11 @@ from scipy.special import ndtri
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError
 from mortdb.frames import Schema
+from mortdb.notes import note
 from mortdb.stats.penalised import Smooth
 
 _DRAWS = 400
+AT_AN_END = note("at_an_end", "Mortality is least at an end of the temperatures searched.")
 RISK: Schema = dict.fromkeys(["relative_risk", "lower", "upper"], pl.Float64)
 LABELS: Schema = {"area": pl.String, "model": pl.String}
 
@@ -113,7 +115,7 @@ class Risks:
             optimum_upper=float(bounds["optimum_upper"]),
         )
         if found["optimum"] in temperatures[[0, -1]]:
-            found["note"] = "Mortality is least at an end of the temperatures searched."
+            found["note"] = AT_AN_END["text"]
         return found
 
     def attribution(

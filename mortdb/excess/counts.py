@@ -95,7 +95,7 @@ def _counts(given: pl.DataFrame) -> Counts:
     if "exposure" not in rows:
         length = pl.lit(1.0) if step == "year" else pl.col("_days") / YEAR_DAYS
         rows = rows.with_columns(exposure=length * (pl.col("people") if has_exposure else 1))
-    rows = _in_common_groups(rows, is_dated=step != "year")
+    rows = in_common_groups(rows, is_dated=step != "year")
     groups = rows.select("sex", "age", "age_width").unique().sort("sex", "age")
     whole = [
         pl.when(~pl.col(name).has_nulls()).then(pl.sum(name)) for name in ("deaths", "exposure")
@@ -148,7 +148,7 @@ def _step(rows: pl.DataFrame, starts: pl.Series) -> tuple[Period, Ints]:
     return ("day", lengths("1d")) if gaps.min() == 1 else ("week", lengths("1w"))
 
 
-def _in_common_groups(rows: pl.DataFrame, *, is_dated: bool) -> pl.DataFrame:
+def in_common_groups(rows: pl.DataFrame, *, is_dated: bool) -> pl.DataFrame:
     """Where the grouping of ages changed over time, the finest that every period can give."""
     spans = (
         rows.filter(pl.col("age") >= 0).select("age", pl.col("age_width").fill_null(_OPEN)).unique()

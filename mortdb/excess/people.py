@@ -5,7 +5,7 @@ import polars as pl
 
 from mortdb.arrays import Floats
 from mortdb.errors import MortdbError
-from mortdb.excess.counts import YEAR_DAYS, read_counts
+from mortdb.excess.counts import YEAR_DAYS, in_common_groups, read_counts
 from mortdb.shocks.days import years_of
 
 _MOST_YEARS_AHEAD, _RECENT_YEARS, _WHOLE_YEAR = 3, 3, 358
@@ -55,6 +55,12 @@ def with_people(deaths: pl.DataFrame, people: pl.DataFrame) -> pl.DataFrame:
     deaths = deaths.with_columns(
         pl.lit(None, kind).alias(n) for n, kind in blanks.items() if n not in deaths
     )
+    groups = in_common_groups(deaths.with_columns(pl.col("age").fill_null(-1)), is_dated=False)
+    whole = pl.when(~pl.col("deaths").has_nulls()).then(pl.sum("deaths"))
+    deaths = (
+        groups.group_by("population", *blanks, "date", "days").agg(whole).sort("sex", "age", "date")
+    )
+    deaths = deaths.with_columns(age=pl.when(_AGE >= 0).then(_AGE))
     if strays := set(deaths["age"].drop_nulls()) - set(people["age"]):
         raise MortdbError(f"its ages are not split at {min(strays)}, as the deaths are.")
     weight = pl.col("rate") if "rate" in people else pl.lit(1.0)

@@ -36,8 +36,8 @@ class Run:
             parts = [self.tables.get(f"{prefix}_{name}", pl.DataFrame()), getattr(result, name)]
             self.tables[f"{prefix}_{name}"] = pl.concat(parts, how="diagonal")
 
-    def add_note(self, note: Note) -> None:
-        self.notes.append({**note, "sex": None, "model": None})
+    def add_note(self, note: Note, sex: str | None = None) -> None:
+        self.notes.append({**note, "sex": sex, "model": None})
 
     def add_notes(
         self, notes: Keyed[list[Note]], kept: pl.Expr | None = None, model: str | None = None

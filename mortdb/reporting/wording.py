@@ -45,7 +45,7 @@ class Wording(Formatter):
         return self(f"findings.{finding['finding']}", finding, years=years)
 
     def heading(self, key: str) -> str:
-        return self._texts.get(f"headings.{key}", key)
+        return self._texts[f"headings.{key}"]
 
     def translate(self, text: str) -> str:
         """A table's cell, with those of its words that the section `cells` has in English."""

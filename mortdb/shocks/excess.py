@@ -142,11 +142,11 @@ def excess_deaths(
 
 def _notes(series: Days, days: Floats, is_widened: bool, baseline: range) -> Iterator[Note]:
     def is_felt(year: int, start: date | None) -> bool:
-        """A peak of three weeks only matters if the same days are compared."""
+        """A peak of three weeks only matters if those days, or the next, are compared."""
         if start is None:
             return True
         since = (in_years(days, np.array([year])) - np.datetime64(start)).astype(int)
-        return bool(np.any((since >= 0) & (since < PEAK_DAYS)))
+        return bool(np.any((since >= -7) & (since < PEAK_DAYS + 7)))
 
     shocks = unusual_years(whole_years(series), series)
     if held := [y for y, shock in shocks.items() if y in baseline and is_felt(y, shock.peak_start)]:

@@ -200,13 +200,21 @@ def _analyse(
         "ages": by_age.with_columns(**labels, **converged),
         "starts": starts.with_columns(**labels),
         "indices": _indices(worlds[0], informed).with_columns(**converged),
-        "rebound": _rebound(kept[0], seen, extent, rebound_years, as_published, level),
+        "rebound": _rebound(
+            kept[0], seen, rows[: len(extent.years)], extent, rebound_years, as_published, level
+        ),
     }
     return tables, [*first_notes, *last_notes]
 
 
 def _rebound(
-    fit: Estimate, seen: Mask, extent: Extent, most_years: int, as_published: bool, level: float
+    fit: Estimate,
+    seen: Mask,
+    shock: list[dict[str, float]],
+    extent: Extent,
+    most_years: int,
+    as_published: bool,
+    level: float,
 ) -> pl.DataFrame:
     """With all those years left out of the trend. It stops before another shock."""
     years, after = fit.surface.years, extent.years.stop
@@ -215,8 +223,7 @@ def _rebound(
     if not later:
         return conform([], REBOUND)
     world = counterfactual(fit, seen & ~np.isin(years, later), as_published)
-    shock, following = ([_year(world, y, level)[0] for y in span] for span in (extent.years, later))
-    return conform(followed(shock, following), REBOUND)
+    return conform(followed(shock, [_year(world, year, level)[0] for year in later]), REBOUND)
 
 
 def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, float], pl.DataFrame]:

@@ -36,10 +36,13 @@ def natural_deficit(by_age: pl.DataFrame) -> float:
 
 
 def intensity(shock: Sequence[Totals], following: Totals, natural: float) -> float | Note:
-    """The following year's deficit and the natural one, over the excess; or why there is none."""
+    """The following year's deficit and the natural one, over the excess; or why there is none.
+
+    The excess must be beyond an ordinary year's noise, and the deficit beyond the trend's error.
+    """
     if not is_clear(shock):
         return note("no_excess", "The shock shows no clear excess, so there is no intensity.")
-    if following["upper"] >= 0:
+    if following["trend_upper"] >= 0:
         text = "The following year shows no clear deficit, so there is no intensity."
         return note("no_deficit", text)
     return -(following["excess_deaths"] + natural) / sum(row["excess_deaths"] for row in shock)

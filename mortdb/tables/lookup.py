@@ -17,7 +17,7 @@ def named_tables(rates: Frame) -> Keyed[pl.DataFrame]:
     return split(rows, None, numbers=["qx"], usual_keys=["table_name"]).map(_checked)
 
 
-def with_blanks(rows: pl.DataFrame, **kinds: type[pl.DataType]) -> pl.DataFrame:
+def with_blanks(rows: pl.DataFrame, **kinds: type[pl.DataType] | pl.DataType) -> pl.DataFrame:
     """With columns of these types, which are NULL if `rows` lacks them."""
     return rows.with_columns(
         _typed(rows[name], kind) if name in rows else pl.lit(None, kind).alias(name)
@@ -25,7 +25,7 @@ def with_blanks(rows: pl.DataFrame, **kinds: type[pl.DataType]) -> pl.DataFrame:
     )
 
 
-def _typed(column: pl.Series, kind: type[pl.DataType]) -> pl.Series:
+def _typed(column: pl.Series, kind: type[pl.DataType] | pl.DataType) -> pl.Series:
     typed = column.cast(kind, strict=False)
     if typed.null_count() > column.null_count():
         raise MortdbError(f"Column {column.name} holds {column.dtype}. Cast it to a number.")

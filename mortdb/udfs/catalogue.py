@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from mortdb.climate import bias, factors, lags, response, scenarios, surface
+from mortdb.climate import bias, factors, heat_cold, lags, response, scenarios, surface
 from mortdb.excess import result as excesses
 from mortdb.forecasting import result as forecasts
 from mortdb.frames import Frame, Schema
@@ -108,6 +108,7 @@ FUNCTIONS = {
     ),
     **_tables("temperature_response", [response.temperature_response], response.SCHEMAS, "summary"),
     **_tables("temperature_surface", [surface.temperature_surface], surface.SCHEMAS, "summary"),
+    **_tables("heat_and_cold", [heat_cold.heat_and_cold], heat_cold.SCHEMAS, "summary"),
     **_tables("distributed_lags", [lags.distributed_lags], lags.SCHEMAS, "summary"),
     "actual_expected": TableFunction(
         [comparison.actual_expected],

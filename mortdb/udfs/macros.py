@@ -23,7 +23,8 @@ from mortdb.warehouse.database import Database, literal, quoted
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_SQL_TYPES = {
+_SQL_TYPES: dict[object, str] = {
+    pl.List(pl.Float64): "double[]",
     pl.String: "varchar",
     pl.Int32: "integer",
     pl.Int64: "bigint",

@@ -65,3 +65,24 @@ create table results.harvesting_rebound (
     excess_deaths double, cumulated_excess double, cumulated_lower double, cumulated_upper double,
     given_back double
 );
+
+-- True for the model that did best out of sample, on which the scenarios are run.
+alter table results.temperature_summary add column is_delivered boolean;
+
+-- How many days before the day of death the curve's window ends.
+alter table results.temperature_curve add column lag_days integer;
+
+alter table results.temperature_excess add column baseline_has_shock boolean;
+
+create table results.temperature_heat_by_year (
+    run_id integer not null, population varchar, sex varchar, area varchar, model varchar,
+    year integer, temperature double, relative_risk double, lower double, upper double,
+    usual_risk double
+);
+
+create table results.climate_effects (
+    run_id integer not null, area varchar, scenario varchar, model varchar, year integer,
+    cause varchar, adaptation double, mortality_change double, mortality_change_lower double,
+    mortality_change_upper double, life_change double, life_change_lower double,
+    life_change_upper double
+);

@@ -266,6 +266,7 @@ def test_france_daily_and_weekly(cli, query, tmp_path):
     page = (tmp_path / "out" / "temperature.html").read_text(encoding="utf-8")
     assert "+14,934" in page
     assert "The search is not stable" in page
+    assert "hold a shock, both figures are understated" in page
     ((modelled,),) = query(
         "select modelled from results.temperature_excess where year(first_day) = 2003 and model = 'trailing mean'"
     )
@@ -284,5 +285,5 @@ def test_france_daily_and_weekly(cli, query, tmp_path):
         "F",
     )
     assert query(
-        "select terms, first_test_year from results.temperature_validation where run_id = 2"
+        "select terms, first_test_year from results.temperature_validation where run_id = 2 and model = 'trailing mean'"
     ) == [(terms, 2010) for terms in ("without temperature", "with temperature", "by age")]

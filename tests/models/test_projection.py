@@ -254,7 +254,15 @@ def test_every_macro_runs_and_stored_tables_have_its_columns(db):
         "select table_name from duckdb_tables() where schema_name = 'results'"
     ).to_series()
     # These are slow, and their own tests reach them from SQL and store them.
-    apart = ("harvesting", "temperature", "distributed_lags", "climate", "correct", "compare_surf")
+    apart = (
+        "harvesting",
+        "temperature",
+        "distributed_lags",
+        "climate",
+        "correct",
+        "compare_surf",
+        "heat_and_cold",
+    )
     apart += ("actual_expected", "two_life_annuities")  # Their own tests reach them from SQL too.
     for name in (name for name in FUNCTIONS if not name.startswith(apart)):
         rows = db.sql(f"from {name}({calls.get(name, repr('cells'))})", **inputs)

@@ -3,13 +3,15 @@ from itertools import combinations, pairwise
 import numpy as np
 import polars as pl
 import pytest
+from scipy.signal import lfilter
 
 import mortdb
 from mortdb.shocks.breaks import leading_test, prepared
+from mortdb.shocks.ordinary import bridged, by_decade
 from mortdb.stats.bai_perron import best_partitions
 from mortdb.stats.shifts import SHIFTS, _null, wald_path
 
-from support import grid, reference
+from support import grid, reference, shared
 
 
 def series(values, first=1990):
@@ -110,6 +112,56 @@ def test_the_leading_test_holds_its_size_on_random_walks(years):
         leading_test(prepared(series(walk), "drift", 0.15)).p_value <= 0.05 for walk in walks
     ]
     assert 0.03 < np.mean(rejections) <= 0.07
+
+
+@pytest.mark.slow
+def test_the_leading_test_holds_its_size_on_lines_and_sees_both_kinds_of_bend():
+    noise, bend = np.random.default_rng(1).normal(size=(400, 60)), (np.arange(60) - 29).clip(0)
+
+    def share(values):
+        return np.mean(
+            [leading_test(prepared(series(y), "drift", 0.15)).p_value <= 0.05 for y in values]
+        )
+
+    assert max(share(noise), share(lfilter([1], [1, -0.5], noise))) <= 0.08
+    assert min(share(noise + 0.15 * bend), share(noise.cumsum(axis=1) + bend)) >= 0.6
+
+
+def test_a_bend_is_dated_and_each_decade_has_its_pace_without_the_shock():
+    years = np.arange(1990, 2020)
+    y = (
+        -0.02 * (years - 1990)
+        + 0.015 * (years - 2009).clip(0)
+        + np.random.default_rng(0).normal(0, 0.003, 30)
+    )
+    leading = mortdb.break_tests(series(y)).row(0, named=True)
+    assert (leading["test"], leading["year"], leading["p_value"] < 0.01) == (
+        "perron_yabu",
+        2009,
+        True,
+    )
+    decades = by_decade(series(np.exp(y + 0.2 * (years == 2018))), [2018], 0.95)
+    truth = 1 - np.exp([-0.02, -0.02, -0.005])
+    assert ((decades["lower"] < truth) & (decades["upper"] > truth)).all()
+    assert (decades["upper"] - decades["lower"]).max() < 0.003
+
+
+def test_shock_years_are_bridged_or_cut_off():
+    rates = np.array([[0.05, 0.04, 0.09, 0.02, 0.02, 0.09, 0.09, 0.01]])
+    cells = bridged(grid(rates).with_columns(sex=pl.lit("F")), [1992, 1995, 1996])
+    assert cells["rate"].to_list() == pytest.approx([0.05, 0.04, 0.03, 0.02, 0.02])
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("country", ["USA", "ISL"])
+def test_the_command_with_no_option_leaves_the_pandemic_out(cli, query, tmp_path, country):
+    cli("load", "hmd", *shared(f"data/hmd/{country}").iterdir(), "--population", "p")
+    cli("breaks", "--population", "p", "--language", "fr", "--out", "out")
+    page = (tmp_path / "out/breaks.html").read_text(encoding="utf-8")
+    assert "La mortalité a baissé" in page
+    assert "Far above" not in page
+    assert query("select max(slope_after) < 0 from results.trend_breaks") == [(True,)]
 
 
 @pytest.mark.parametrize("kind", SHIFTS)

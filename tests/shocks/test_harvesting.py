@@ -89,6 +89,27 @@ def test_a_shock_and_its_rebound_are_recovered():
     assert (outliers[0], outliers[-1]) == (2006, 2005)
 
 
+def test_a_shocks_extent_is_found_and_another_is_kept_out_of_its_trend():
+    cells, truth = country({2001: 1.15, 2007: 1.15, 2008: 1.12, 2009: 1.04}, seed=3)
+    rows = mortdb.harvesting(cells, 2007).summary
+    assert rows.filter(phase="shock")["year"].to_list()[:2] == [2007, 2008]
+    assert rows["excess_deaths"][0] == pytest.approx(truth[2007], rel=0.12)
+    assert "found to cover 2007–" in rows["note"][0]
+    assert "left out of the trend: 2001" in rows["note"][0]
+    cut = mortdb.harvesting(cells, 2007, last_year=2007).summary
+    assert cut["intensity"][-1] is None
+    assert "no clear deficit" in cut["note"][-1]
+
+
+def test_a_rebound_is_followed_over_several_years():
+    cells, truth = country({2005: 1.15, 2006: 0.95, 2007: 0.96, 2008: 0.98}, seed=4)
+    last = mortdb.harvesting(cells, 2005).rebound.row(-1, named=True)
+    deficit = sum(truth[year] for year in (2006, 2007, 2008))
+    assert last["years_after"] == 3
+    assert last["cumulated_lower"] < deficit < last["cumulated_upper"] < 0
+    assert last["given_back"] == pytest.approx(-deficit / truth[2005], abs=0.2)
+
+
 def test_an_ordinary_year_shows_none_in_sql(db):
     rows = db.sql("from harvesting('cells', 2005)", cells=country({}, seed=1)[0])
     assert rows.select((pl.col("lower") < 0) & (pl.col("upper") > 0)).to_series().to_list() == [
@@ -144,7 +165,7 @@ def test_both_commands_store_and_report(cli, query, demo, tmp_path):
         encoding="utf-8"
     )
     cli("breaks", *country, "--ages", "70-85", "--series", "standardised", "--kind", "drift")
-    assert (tmp_path / "out/breaks.html").read_text(encoding="utf-8").count("<svg") == 4
+    assert (tmp_path / "out/breaks.html").read_text(encoding="utf-8").count("<svg") == 5
     verdicts = dict(query("select year, verdict from mart.verdicts where sex = 'F'"))
     assert [verdicts[year] for year in (2002, 2003, 2004, 2020)] == [
         "ordinary",

@@ -33,6 +33,11 @@ def unusual(series):
     [
         (0.1 * (T == 23) - 0.06 * (T == 24), {2003: "shock", 2004: "rebound"}),
         (0.12 * ((T >= 30) & (T < 33)), dict.fromkeys([2010, 2011, 2012], "shock")),
+        (0.1 * (T == 38) - 0.05 * (T == 39), {2018: "shock", 2019: "rebound"}),
+        (
+            0.1 * ((T >= 36) & (T < 39)) + 0.025 * (T == 39),
+            dict.fromkeys([2016, 2017, 2018], "shock"),
+        ),
         (0.12 * (T >= 30), {2010: "trend change"}),
         (-0.12 * (T >= 30), {2010: "trend change"}),
         (0.12 * (T >= 38), dict.fromkeys([2018, 2019], "too early to tell")),
@@ -67,3 +72,16 @@ def test_a_peak_settles_what_the_yearly_figure_cannot():
     series = rates(0.02 * (T == 29))
     assert unusual(series) == {}
     assert unusual(series.join(peaks, on="year", how="left")) == {2009: "shock"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("last", range(2019, 2024))
+def test_frances_2003_is_a_shock_on_yearly_deaths_in_every_window(countries, last):
+    cells = countries.sql(
+        "select age, year, sum(deaths) as deaths, sum(exposure) as exposure from mart.mortality "
+        "where population = 'FRATNP_2025' and age <= 100 and year between $1 - 49 and $1 group by all",
+        [last],
+    )
+    verdicts = unusual(mortdb.standardised_rates(cells))
+    assert (verdicts[2003], verdicts[2004]) == ("shock", "rebound")
+    assert "trend change" not in verdicts.values()

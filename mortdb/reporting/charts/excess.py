@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -34,8 +35,7 @@ def draw(charts: Charts, run: Run) -> None:
             axes.axhline(0, color=GREY, linewidth=1)
             axes.plot(later["time"], later["cumulated_excess"], color=RED)
             band(axes, later["time"], later["cumulated_lower"], later["cumulated_upper"], RED)
-            if later.height > 12:
-                axes.locator_params("x", nbins=5, integer=False)
+            axes.set_xlim(math.floor(later["time"][0]), math.ceil(later["time"][-1]))
     ages = ages.drop_nulls("age").filter(pl.col("year") > summary["last_reference_year"])
     if ages["age"].n_unique() > 1:
         with charts.draw(f"after {charts.label('by_age')}", "age", "excess", percent=True) as axes:

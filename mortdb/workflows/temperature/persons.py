@@ -10,13 +10,14 @@ from mortdb.climate.lags import distributed_lags
 from mortdb.climate.surface import compare_surfaces, temperature_surface
 from mortdb.climate.windows import best_window, checked_windows, doubts
 from mortdb.errors import MortdbError, listing
+from mortdb.notes import warning
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
 from mortdb.stats.smoothness import Criterion
 from mortdb.warehouse import queries, temperatures
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.database import run as run_script
-from mortdb.workflows.temperature.request import Request
+from mortdb.workflows.temperature.request import Fitted, Request
 from mortdb.workflows.temperature.series import weighted
 
 _COMPLETE = 0.05
@@ -31,7 +32,7 @@ class _Fitting(TypedDict):
     seed: int
 
 
-def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl.DataFrame]:
+def fit_persons(db: Database, run: Run, asked: Request) -> Fitted:
     if asked.national is None or asked.covariates or asked.area:
         raise MortdbError(
             "Deceased persons need --national NAME, the population that gives their exposure. They "
@@ -59,18 +60,23 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
             db.sql(query, names | limits | {"window": window, "longest": windows[-1]})
         )
 
-    window, note = windows[0], None
+    window, doubt = windows[0], None
     if len(windows) > 1:
         search = pl.concat(_searched(cells(window), fitting) for window in windows)
         search = search.with_columns(pl.col("deviance") - pl.min("deviance").over("part"))
         run.tables["temperature_windows"] = search.with_columns(model=pl.lit("additive"))
-        window, note = best_window(search.filter(part="all")), doubts(search)
+        window, doubt = best_window(search.filter(part="all")), doubts(search)
     chosen = cells(window)
     _note_years_fitted(run, set(chosen["year"]))
     announce("Fitting the surface")
     surface = temperature_surface(chosen, **fitting)
     run.add("temperature", surface, "summary", "curve", "attribution", "life")
-    notes = pl.concat_str(pl.lit(note), "note", separator=" ", ignore_nulls=True).replace("", None)
+    if doubt:
+        run.add_note(doubt)
+    run.details["delivered"] = "surface"
+    notes = pl.concat_str(
+        pl.lit(doubt and doubt["text"]), "note", separator=" ", ignore_nulls=True
+    ).replace("", None)
     run.tables["temperature_summary"] = surface.summary.with_columns(note=notes)
     with run.optional("out-of-sample comparison"):
         tested = min(10, chosen["year"].n_unique() // 3)
@@ -103,7 +109,7 @@ def fit_persons(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, p
         run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
     country = temperatures.daily(db, ["FR"])
     fitted = days.with_columns(base="without_temperature", days=1, **labels)
-    return country if country.height else weighted(observed, by_area), fitted
+    return Fitted(country if country.height else weighted(observed, by_area), fitted, surface.curve)
 
 
 def _complete_years(db: Database, run: Run, asked: Request) -> list[int]:
@@ -125,7 +131,8 @@ def _complete_years(db: Database, run: Run, asked: Request) -> list[int]:
     if years := ratios.filter(~is_complete)["year"].to_list():
         fault = f"records of {listing(years)} are not within 5% of the deaths of {asked.national!r}"
         if asked.years:
-            run.details["warnings"].append(f"The {fault}. Missing months would bend the curve.")
+            text = f"The {fault}. Missing months would bend the curve."
+            run.add_note(warning("incomplete_records", text, years=years))
         else:
             run.details["skipped"].append(f"some years: the {fault}.")
     kept = ratios.filter("is_used")

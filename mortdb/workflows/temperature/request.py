@@ -1,4 +1,4 @@
-"""What `mortdb temperature` is asked to fit."""
+"""What `mortdb temperature` is asked to fit, and what the rest of its run needs from the fit."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -45,3 +45,12 @@ class Request:
                 "No death with a temperature is left. Widen --years, --ages or --sex."
             )
         return rows
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The whole area's `temperatures`, each model's fitted `days`, and the `curve` delivered."""
+
+    temperatures: pl.DataFrame
+    days: pl.DataFrame
+    curve: pl.DataFrame

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from mortdb.climate.risks import AT_AN_END
 from mortdb.errors import MortdbError
 from mortdb.readers.core.source import Source
 from mortdb.readers.formats.outlines import read_outlines
@@ -27,7 +28,12 @@ _WORST_WAVES = 5
 
 
 def run_temperature(
-    db: Database, asked: Request, outlook: Outlook, outlines: Path | None, folder: Path | None
+    db: Database,
+    asked: Request,
+    outlook: Outlook,
+    outlines: Path | None,
+    language: str,
+    folder: Path | None,
 ) -> Run:
     if not (known := temperatures.areas(db)):
         raise MortdbError("No temperature is loaded. Start with 'mortdb load temperatures'.")
@@ -36,12 +42,20 @@ def run_temperature(
     kind = queries.first_kind(db, asked.population, kinds)
     options = asdict(asked) | asdict(outlook) | {"deaths": kind}
     inputs = [queries.source(db, asked.population, [kind])]
-    run = Run("temperature", options, inputs, details={"skipped": [], "warnings": [], "tables": []})
-    area, days = (fit_persons if kind == "deceased" else fit_series)(db, run, asked)
-    _heat_waves(db, run, area, days, asked.period)
+    run = Run(
+        "temperature", options, inputs, details={"skipped": [], "tables": []}, language=language
+    )
+    fitted = (fit_persons if kind == "deceased" else fit_series)(db, run, asked)
+    is_delivered = pl.col("model") == run.details["delivered"]
+    summary = run.tables["temperature_summary"].with_columns(is_delivered=is_delivered)
+    run.tables["temperature_summary"] = summary
+    if summary.filter(is_delivered)["note"].str.contains(AT_AN_END["text"], literal=True).any():
+        run.add_note(AT_AN_END)
+    _heat_waves(db, run, fitted.temperatures, fitted.days, asked.period)
     means = "select area, avg(tmean) as tmean from staging.area_days group by area order by area"
     run.details["areas"] = db.sql(means).rows() if shapes else []
-    store_tables = add_scenarios(db, run, outlook, asked.national or asked.population)
+    store_tables = add_scenarios(db, run, fitted.curve, outlook, asked.national or asked.population)
+    run.details["warnings"] = [note["text"] for note in run.notes if note["is_warning"]]
     save(db, run, folder, partial(temperature_charts.draw, outlines=shapes), store_tables)
     return run
 
@@ -77,12 +91,12 @@ def _heat_waves(
             actual, expected, base = (
                 excess_deaths(
                     totals.with_columns(deaths=name), first, last, by="model", follow_days=0
-                ).summary
+                )
                 for name in ("deaths", "expected", "base")
             )
-            rows = actual.select("model", "first_day", "last_day", observed="excess_deaths")
-            found.append(
-                rows.with_columns(modelled=expected["excess_deaths"] - base["excess_deaths"])
-            )
+            modelled = expected.summary["excess_deaths"] - base.summary["excess_deaths"]
+            rows = actual.summary.select("model", "first_day", "last_day", observed="excess_deaths")
+            held = [note for note in actual._notes.items[0] if note["key"] == "shock_in_baseline"]
+            found.append(rows.with_columns(modelled=modelled, baseline_has_shock=bool(held)))
     if found:
         run.tables["temperature_excess"] = pl.concat(found)

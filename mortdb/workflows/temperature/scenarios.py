@@ -1,24 +1,24 @@
 """The scenarios of `mortdb temperature`: each climate path, through the fitted curve."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import polars as pl
 
 from mortdb.climate.bias import correct_climate
+from mortdb.climate.effects import Factors, effects_by_cause, heat_saves_lives
 from mortdb.climate.factors import Extrapolation, climate_factors
 from mortdb.climate.scenarios import climate_deaths, climate_life, climate_rates
 from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.notes import warning
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
 from mortdb.warehouse import queries, temperatures
 from mortdb.warehouse.database import Database
 from mortdb.warehouse.database import run as run_script
 from mortdb.warehouse.results import store_table
-
-_IS_MAIN = pl.col("model").is_in(["trailing mean", "surface"])
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,11 @@ class Outlook:
     from_year: int | None
     reference_years: tuple[int, int] | None
     extrapolation: Extrapolation
+    adaptation: float
 
 
 def add_scenarios(
-    db: Database, run: Run, outlook: Outlook, national: str
+    db: Database, run: Run, curve: pl.DataFrame, outlook: Outlook, national: str
 ) -> Callable[[], None] | None:
     """Add the scenarios' tables to the run. The function returned stores the stressed tables."""
     home, areas = run.details["area"], _areas(db, run, outlook)
@@ -40,7 +41,6 @@ def add_scenarios(
         return None
     rates, base = _base(db, run, outlook, national)
     people = _people(db, run, outlook.people, home)
-    curve = run.tables["temperature_curve"].filter(_IS_MAIN)
     first = outlook.from_year or run.details["span"][1].year + 1
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for area in areas:
@@ -49,16 +49,16 @@ def add_scenarios(
         paths = db.sql("from mart.climate_paths where area = ? order by all", [area])
         with run.optional("scenarios"):
             corrected = correct_climate(paths, observed)
-            factors = climate_factors(
-                curve,
-                corrected,
-                observed,
-                reference_years=outlook.reference_years,
-                extrapolation=outlook.extrapolation,
-            ).filter(pl.col("year") >= first)
+            factors_of = partial(_factors, corrected, observed, outlook, first)
+            factors = factors_of(curve, 0.0)
             if factors.is_empty():
                 raise MortdbError(f"The paths of {area} end before {first}. Lower --from-year.")
             parts["climate_years"].append(_years(db, corrected, factors))
+            is_main = area in (home, *outlook.scenario_areas)
+            if is_main or not parts["climate_effects"]:
+                parts["climate_effects"].append(
+                    effects_by_cause(factors_of, curve, rates, outlook.adaptation)
+                )
             if rates is None:
                 continue
             parts["climate_life"].append(climate_life(factors, rates))
@@ -66,11 +66,8 @@ def add_scenarios(
                 parts["climate_deaths"].append(
                     climate_deaths(factors, rates, people.filter(area=area))
                 )
-            if area in (home, *outlook.scenario_areas):
-                start = factors.select(pl.min("year")).item()
-                parts["rates"] += climate_rates(factors, rates, start).partition_by(
-                    "scenario", "model"
-                )
+            if is_main:
+                parts["rates"] += _heat_stresses(run, curve, factors_of, rates)
     stressed = parts.pop("rates", [])
     run.tables |= {name: pl.concat(rows) for name, rows in parts.items() if rows}
     if "climate_years" not in run.tables:
@@ -81,7 +78,47 @@ def add_scenarios(
     shown = next(area for area in (home, *outlook.scenario_areas, *done) if area in done)
     run.details |= {"base": base, "scenario_area": shown}
     run.details["outlook"] = _outlook(run.tables, done if len(done) <= 6 else [shown])
+    run.details["outlook_by_cause"] = _stretches(
+        run.tables["climate_effects"], "cause", "adaptation"
+    ).to_dicts()
     return partial(_store, db, run, stressed, base)
+
+
+def _factors(
+    paths: pl.DataFrame,
+    observed: pl.DataFrame,
+    outlook: Outlook,
+    first_year: int,
+    curve: pl.DataFrame,
+    adaptation: float,
+) -> pl.DataFrame:
+    return climate_factors(
+        curve,
+        paths,
+        observed,
+        reference_years=outlook.reference_years,
+        extrapolation=outlook.extrapolation,
+        adaptation=adaptation,
+    ).filter(pl.col("year") >= first_year)
+
+
+def _heat_stresses(
+    run: Run, curve: pl.DataFrame, factors_of: Factors, rates: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
+    """Each path's table under heat alone, with no adaptation. Milder winters are no stress."""
+    together, by_age = (
+        factors_of(rows, 0.0) for rows in (curve.filter(pl.col("age").is_null()), curve)
+    )
+    for path, own in by_age.group_by("scenario", "model", maintain_order=True):
+        is_own = pl.col("scenario").eq_missing(path[0]) & pl.col("model").eq_missing(path[1])
+        if heat_saves_lives(curve, together.filter(is_own)):
+            name = " ".join(filter(None, [own["area"][0], *path]))
+            text = (
+                f"In this model heat would save lives, so no stressed table is stored for {name}."
+            )
+            run.add_note(warning("heat_saves", text, name=name))
+        else:
+            yield climate_rates(own.with_columns(factor="heat_factor"), rates, own["year"][0])
 
 
 def _areas(db: Database, run: Run, outlook: Outlook) -> list[str]:
@@ -100,7 +137,7 @@ def _areas(db: Database, run: Run, outlook: Outlook) -> list[str]:
         raise MortdbError(f"--table and --people need a scenario. {remedy}")
     if not areas and len(loaded):
         run.details["skipped"].append(f"scenarios: {remedy}")
-    if areas and not run.tables["temperature_summary"].filter(_IS_MAIN)["converged"].all():
+    if areas and not run.tables["temperature_summary"].filter("is_delivered")["converged"].all():
         run.details["skipped"].append("scenarios: the curve's fit did not converge.")
         return []
     return areas
@@ -112,7 +149,9 @@ def _store(db: Database, run: Run, stressed: list[pl.DataFrame], base: str) -> N
         is_alone = sum(label[:2] == (area, scenario) for label in labels) == 1
         path = [area, scenario] if is_alone else [area, scenario, model]
         name = "_".join([*path, f"run{run.run_id}"])
-        text = f"{base} under the climate path {scenario} {model or ''}".strip() + f" for {area}"
+        text = (
+            f"{base} under the heat of the path {scenario} {model or ''}".strip() + f" for {area}"
+        )
         store_table(db, name, rows, "climate", text, run.simulated)
         run.details["tables"].append(name)
 
@@ -142,7 +181,7 @@ def _base(
         return None, ""
     if (source := queries.source(db, national)) not in run.inputs:
         run.inputs.append(source)
-    return rates, f"{national} in {rates['year'][0]}"
+    return rates, f"{national} ({rates['year'][0]})"
 
 
 def _people(db: Database, run: Run, name: str | None, home: str) -> pl.DataFrame | None:
@@ -172,7 +211,6 @@ def _years(db: Database, corrected: pl.DataFrame, factors: pl.DataFrame) -> pl.D
 
 
 def _outlook(tables: dict[str, pl.DataFrame], areas: list[str]) -> list[dict[str, object]]:
-    """Yearly means over stretches of twenty years, one of which ends with INSEE's projection."""
     keys, rows = ["area", "scenario", "model", "year"], tables["climate_years"]
     if "climate_life" in tables:
         life = tables["climate_life"].filter(age=pl.max("age"))
@@ -185,13 +223,20 @@ def _outlook(tables: dict[str, pl.DataFrame], areas: list[str]) -> list[dict[str
             .agg(pl.sum("heat_deaths", "extrapolated_deaths"))
         )
         rows = rows.join(deaths, on=keys, how="left", nulls_equal=True)
-    means = (
-        rows.filter(pl.col("area").is_in(areas))
-        .group_by(*keys[:3], stretch=(pl.col("year") - 11) // 20)
-        .agg(pl.exclude(*keys).mean(), years=pl.format("{}–{}", pl.min("year"), pl.max("year")))
-        .sort(*keys[:3], "stretch")
-    )
+    means = _stretches(rows.filter(pl.col("area").is_in(areas)))
     if "heat_deaths" in means:
         share = pl.col("extrapolated_deaths") / pl.col("heat_deaths")
         means = means.with_columns(extrapolated=pl.when(share.is_finite()).then(share))
-    return means.drop("stretch").to_dicts()
+    return means.to_dicts()
+
+
+def _stretches(rows: pl.DataFrame, *more: str) -> pl.DataFrame:
+    """Yearly means over stretches of twenty years, one of which ends with INSEE's projection."""
+    keys, years = (
+        ["area", "scenario", "model", *more],
+        pl.format("{}–{}", pl.min("year"), pl.max("year")),
+    )
+    means = rows.group_by(*keys, stretch=(pl.col("year") - 11) // 20, maintain_order=True).agg(
+        pl.exclude(*keys, "year").mean(), years=years
+    )
+    return means.sort(*keys[:3], maintain_order=True).drop("stretch")

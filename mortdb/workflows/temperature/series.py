@@ -1,20 +1,27 @@
 """The models of `mortdb temperature` on daily or weekly deaths."""
 
+import math
+from dataclasses import replace
+
 import polars as pl
 
+from mortdb.climate.heat_cold import HeatAndCold, heat_and_cold
 from mortdb.climate.lags import distributed_lags
-from mortdb.climate.response import temperature_response
+from mortdb.climate.response import Response, temperature_response
+from mortdb.climate.windows import doubts
 from mortdb.errors import MortdbError, listing, require_choice
+from mortdb.notes import warning
 from mortdb.reporting.runs import Run
 from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Database
-from mortdb.workflows.temperature.request import Request
+from mortdb.workflows.models import Options
+from mortdb.workflows.temperature.request import Fitted, Request
 
 _WHOLE = "all areas"
+_SHARED_OPTIONS = ("season", "weekday", "covariates", "criterion", "level", "seed")
 
 
-def fit_series(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Returns the whole's temperatures, and each model's fitted days."""
+def fit_series(db: Database, run: Run, asked: Request) -> Fitted:
     view = "weekly_deaths" if run.options["deaths"] == "weekly-deaths" else "area_daily_deaths"
     deaths = db.sql(f"from mart.{view} where population = ? order by all", [asked.population])
     deaths = asked.within(
@@ -38,29 +45,29 @@ def fit_series(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl
     ]
     days = temperatures.with_covariates(db, temperatures.daily(db, names), asked.covariates)
     whole = (deaths, days) if len(names) == 1 else (_summed(deaths), weighted(days, deaths))
-    response = temperature_response(
-        whole[0],
-        whole[1],
-        windows=asked.windows,
-        season=asked.season,
-        weekday=asked.weekday,
-        covariates=asked.covariates,
-        criterion=asked.criterion,
-        level=asked.level,
-        seed=asked.seed,
+    shared: Options = {name: getattr(asked, name) for name in _SHARED_OPTIONS}
+    one = temperature_response(*whole, windows=asked.windows, **shared)
+    two = heat_and_cold(*whole, lag=asked.lag, **shared)
+    run.add(
+        "temperature", one, "summary", "curve", "attribution", "windows", "validation", "effects"
     )
     run.add(
         "temperature",
-        response,
+        replace(two, curve=two.curve.drop("errors")),
         "summary",
         "curve",
         "attribution",
-        "windows",
         "validation",
-        "effects",
-        "checks",
+        "heat_by_year",
     )
-    fitted = [response.days]
+    for search in one.windows.filter(season=asked.season).partition_by(
+        "sex" if "sex" in one.windows else "area"
+    ):
+        if doubt := doubts(search):
+            run.add_note(doubt, search["sex"][0] if "sex" in search else None)
+    delivered = _winner(run, one, two)
+    run.add("temperature", delivered, "checks")
+    fitted = [one.days, two.days]
     with run.optional("distributed lags"):
         lags = distributed_lags(
             deaths,
@@ -73,7 +80,29 @@ def fit_series(db: Database, run: Run, asked: Request) -> tuple[pl.DataFrame, pl
         run.add("temperature", lags, "summary", "curve", "attribution", "by_lag")
         fitted.append(lags.days)
     both = pl.concat(fitted).with_columns(base=pl.col("expected") / pl.col("relative_risk"))
-    return whole[1], both.with_columns(days=7 if view == "weekly_deaths" else 1)
+    return Fitted(
+        whole[1], both.with_columns(days=7 if view == "weekly_deaths" else 1), delivered.curve
+    )
+
+
+def _winner(run: Run, one: Response, two: HeatAndCold) -> Response | HeatAndCold:
+    """The model that does best out of sample; the single window if the years are too few."""
+
+    def change(result: Response | HeatAndCold) -> float:
+        """A model's last row is its test as it is delivered."""
+        rows = result.validation.filter(terms=pl.last("terms"))
+        return float(rows["change"].to_numpy().mean()) if rows.height else math.inf
+
+    best = two if change(two) < change(one) else one
+    run.details["delivered"] = best.summary["model"][0]
+    if change(best) == math.inf:
+        run.add_note(
+            warning("not_validated", "The years are too few to test any model out of sample.")
+        )
+    elif change(best) >= 0:
+        text = "Out of sample, no model of temperature does better than none."
+        run.add_note(warning("no_better", text))
+    return best
 
 
 def _summed(deaths: pl.DataFrame) -> pl.DataFrame:
