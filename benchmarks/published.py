@@ -159,8 +159,9 @@ def harvesting() -> Iterator[Row]:
     cells = pl.concat(france(sex, (0, 110), (1975, 2009)) for sex in "FM")
     result = mortdb.harvesting(cells, 2003, ages=(65, 95), young_excess={"F": 394, "M": 899})
 
-    def figure(year: int, column: str, form: str) -> str:
-        return both(lambda s: result.summary.filter(sex=s, year=year)[column].item(), form)
+    def intensity(sex: str) -> float:
+        shock, following = result.summary.filter(sex=sex).to_dicts()
+        return -(following["excess_deaths"] + following["natural_deficit"]) / shock["excess_deaths"]
 
     # To the hundred: the last digits depend on where the optimisers stop.
     for title, year, column, published in (
@@ -174,7 +175,11 @@ def harvesting() -> Iterator[Row]:
             published,
             both(lambda s, r=rows, c=column: round(r.filter(sex=s)[c].item(), -2), "+,.0f"),
         )
-    yield "Intensity", "62% / 92%", figure(2004, "intensity", ".0%")
+    yield (
+        "Intensity, which mortdb does not print for men, whose deficit is not clear",
+        "62% / 92%",
+        both(intensity, ".0%"),
+    )
     totals = [
         round(result.all_ages.filter(year=y)["excess_deaths"].sum(), -2) for y in (2003, 2004)
     ]
@@ -185,10 +190,36 @@ def harvesting() -> Iterator[Row]:
     )
 
 
+def temperature() -> Iterator[Row]:
+    cells = {sex: france(sex, (0, 99), (1990, 2022)) for sex in "FM"}
+    tests = {
+        sex: dict(mortdb.compare_surfaces(cells[sex])["model", "test_deviance"].rows())
+        for sex in "FM"
+    }
+    for title, model, published in (
+        ("Deviance on 2013–2022 of Lee-Carter, fitted on 1990–2012", "lc", "21,805 / 31,159"),
+        (
+            "The same for the smooth model of age and year (not reproduced)",
+            "smooth",
+            "13,924 / 20,738",
+        ),
+    ):
+        yield title, published, both(lambda s, m=model: round(tests[s][m], -2), ",.0f")
+    lacking = "Not reproducible here: it needs deaths by day, age and département"
+    yield "The same with temperature", "12,625 / 17,163", lacking
+    yield "The temperature of least mortality", "near 20 °C", lacking
+    yield (
+        "The best window",
+        "10 to 15 days",
+        f"{lacking}. [National deaths](temperature.md#on-real-data) give no stable one",
+    )
+
+
 SECTIONS = {
     "Lee-Carter and its variants": lee_carter,
     "Yearly shocks as frailty": frailty,
     "Breaks": breaks,
+    "Temperature": temperature,
     "Harvesting": harvesting,
 }
 

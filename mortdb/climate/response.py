@@ -150,7 +150,7 @@ def _analyse(model: _Model, windows: Sequence[int]) -> dict[str, pl.DataFrame]:
     effect = found.effect(data["age"], data["temperature"])[:, 0]
     days = background.days(data["temperature"], found.fit, effect)
     summary = {**fit_figures(found.fit, counts, found.temperatures), **found.optimum, **shares}
-    said = [doubt["text"] if doubt else None, found.optimum.get("note")]
+    said = [doubt, found.optimum.get("note")]
     summary["note"] = " ".join(filter(None, said)) or None
     tables: dict[str, Rows] = {
         "summary": [summary],

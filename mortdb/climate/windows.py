@@ -7,7 +7,6 @@ import polars as pl
 
 from mortdb.errors import MortdbError
 from mortdb.frames import Schema
-from mortdb.notes import Note, note
 
 USUAL_WINDOWS = (1, 3, 5, 7, 10, 15, 20, 30)
 WINDOWS: Schema = {
@@ -30,7 +29,7 @@ def best_window(search: pl.DataFrame) -> int:
     return int(search.sort("deviance", "window_days")["window_days"][0])
 
 
-def doubts(search: pl.DataFrame) -> Note | None:
+def doubts(search: pl.DataFrame) -> str | None:
     """None if the search is stable: its best window is not the longest, each half of the years
     chooses that window or the next, and the minimum moves by under 2 °C between the halves and
     between those windows.
@@ -56,4 +55,4 @@ def doubts(search: pl.DataFrame) -> Note | None:
         > _STEADY_DEGREES,
     }
     found = [text for text, applies in faults.items() if applies]
-    return note("unstable", f"The search is not stable: {'; '.join(found)}.") if found else None
+    return f"The search is not stable: {'; '.join(found)}." if found else None

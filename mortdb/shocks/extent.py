@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mortdb.models.shock_years import levels
 from mortdb.models.surface import Surface
 from mortdb.notes import Note, note, ranges
-from mortdb.shocks.unusual import unusual_years
+from mortdb.shocks.unusual import FELT, unusual_years
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,11 @@ class Extent:
 def find_extent(sexes: Sequence[Surface], year: int, last_year: int | None) -> Extent:
     """With no `last_year`, a shock takes in the shock years that adjoin it."""
     found = unusual_years(levels(sexes), None)
+    large = [other for other, shock in found.items() if shock.excess > FELT]
     first, last = year, last_year or year
-    while last_year is None and last + 1 in found:
+    while last_year is None and last + 1 in found:  # A shock's tail may be small.
         last += 1
-    while last_year is None and year in found and first - 1 in found:
+    while last_year is None and year in found and first - 1 in large:
         first -= 1
     years = range(first, last + 1)
-    return Extent(years, last_year is None and len(years) > 1, [y for y in found if y not in years])
+    return Extent(years, last_year is None and len(years) > 1, [y for y in large if y not in years])

@@ -21,7 +21,7 @@ from mortdb.notes import Note, joined, note
 from mortdb.progress import announce
 from mortdb.shocks.counterfactual import Counterfactual, counterfactual
 from mortdb.shocks.extent import Extent, find_extent
-from mortdb.shocks.rebound import REBOUND, followed, intensity, natural_deficit
+from mortdb.shocks.rebound import REBOUND, followed, intensity, is_clear, natural_deficit
 from mortdb.stats.local_trends import COMPONENTS
 from mortdb.stats.poisson import LINKS
 from mortdb.tables.conversion import to_probability
@@ -201,7 +201,13 @@ def _analyse(
         "starts": starts.with_columns(**labels),
         "indices": _indices(worlds[0], informed).with_columns(**converged),
         "rebound": _rebound(
-            kept[0], seen, rows[: len(extent.years)], extent, rebound_years, as_published, level
+            kept[0],
+            seen,
+            is_clear(rows[: len(extent.years)]),
+            extent,
+            rebound_years,
+            as_published,
+            level,
         ),
     }
     return tables, [*first_notes, *last_notes]
@@ -210,7 +216,7 @@ def _analyse(
 def _rebound(
     fit: Estimate,
     seen: Mask,
-    shock: list[dict[str, float]],
+    has_excess: bool,
     extent: Extent,
     most_years: int,
     as_published: bool,
@@ -223,7 +229,9 @@ def _rebound(
     if not later:
         return conform([], REBOUND)
     world = counterfactual(fit, seen & ~np.isin(years, later), as_published)
-    return conform(followed(shock, [_year(world, year, level)[0] for year in later]), REBOUND)
+    shock, following = ([_year(world, y, level)[0] for y in span] for span in (extent.years, later))
+    excess = sum(row["excess_deaths"] for row in shock) if has_excess else None
+    return conform(followed(excess, following), REBOUND)
 
 
 def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, float], pl.DataFrame]:

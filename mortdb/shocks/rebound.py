@@ -52,9 +52,8 @@ def is_clear(shock: Sequence[Totals]) -> bool:
     return any(row["lower"] > 0 for row in shock) and sum(r["excess_deaths"] for r in shock) > 0
 
 
-def followed(shock: Sequence[Totals], later: Sequence[Totals]) -> list[dict[str, float | None]]:
+def followed(excess: float | None, later: Sequence[Totals]) -> list[dict[str, float | None]]:
     """The years' trends err together, so those errors add. Their noises add as squares."""
-    excess = sum(row["excess_deaths"] for row in shock)
     cumulated = np.cumsum([row["excess_deaths"] for row in later])
     reaches = np.hypot(
         np.cumsum([row["trend_reach"] for row in later]),
@@ -63,12 +62,12 @@ def followed(shock: Sequence[Totals], later: Sequence[Totals]) -> list[dict[str,
     return [
         {
             "year": row["year"],
-            "years_after": row["year"] - shock[-1]["year"],
+            "years_after": row["year"] - later[0]["year"] + 1,
             "excess_deaths": row["excess_deaths"],
             "cumulated_excess": total,
             "cumulated_lower": total - reach,
             "cumulated_upper": total + reach,
-            "given_back": -total / excess if is_clear(shock) and total < 0 else None,
+            "given_back": -total / excess if excess and total < 0 else None,
         }
         for row, total, reach in zip(later, cumulated, reaches, strict=True)
     ]

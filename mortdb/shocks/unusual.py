@@ -13,7 +13,7 @@ from mortdb.shocks.days import Days, years_of
 from mortdb.shocks.peaks import peaks
 from mortdb.shocks.verdicts import THRESHOLDS
 
-_FEWEST_YEARS, _FELT = 4, 0.04
+_FEWEST_YEARS, FELT = 4, 0.04
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def unusual_years(yearly: Levels, days: Days | None) -> dict[int, Shock]:
     shocks = find_shocks(yearly)
     # A run of shock years stays whole if any of them is large enough to matter.
     for year, excess in shocks.items():
-        if any(shocks.get(year + gap, 0) > _FELT for gap in (-2, -1, 0, 1)):
+        if any(shocks.get(year + gap, 0) > FELT for gap in (-2, -1, 0, 1)):
             found[year] = Shock(excess)
     return dict(sorted(found.items()))
 

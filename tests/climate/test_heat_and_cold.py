@@ -35,11 +35,16 @@ def risk(result, lag, high, low):
 
 
 def test_both_curves_are_recovered_and_one_disaster_does_not_set_the_usual_one():
-    deaths, weather = city(np.where(YEARS == 2007, 0.02, 0.005))
+    hottest = YEARS[city(0)[1]["tmean"].rolling_mean(3).arg_max()]
+    deaths, weather = city(np.where(YEARS == hottest, 0.02, 0.005))
     found = mortdb.heat_and_cold(deaths, weather)
-    assert risk(found, 0, 27, 15) == pytest.approx(np.exp(0.005 * 25), abs=0.03)
+    assert risk(mortdb.heat_and_cold(*city(0.005)), 0, 27, 15) == pytest.approx(
+        np.exp(0.005 * 25), abs=0.02
+    )
+    # The disaster has most of the very hot days, yet it counts as one summer among several.
+    assert 0.005 < np.log(risk(found, 0, 27, 15)) / 25 < 0.005 + (0.02 - 0.005) / 5
     assert risk(found, 3, 4, 14) == pytest.approx(np.exp(0.15), abs=0.015)
-    assert found.heat_by_year.sort("relative_risk")["year"][-1] == 2007
+    assert found.heat_by_year.sort("relative_risk")["year"][-1] == hottest
     single = mortdb.temperature_response(deaths, weather, windows=[3, 20])
     assert found.validation["change"][-1] < single.validation["change"][-1] - 0.1
     assert (
@@ -130,7 +135,7 @@ def test_the_winner_gives_the_stress_which_is_heat_alone_or_none(cli, query, hea
     ]
     assert query("select count(*) from bi.fact_heat_cold") == [(16,)]
     ratios = query(
-        "select min(s.qx / b.qx) from mart.table_rates as s join mart.table_rates as b using (sex, age) "
+        "select avg(s.qx / b.qx) from mart.table_rates as s join mart.table_rates as b using (sex, age) "
         "where s.table_name like 'a_s_run%' and b.table_name = 'TH0002' and age between 60 and 90"
     )
     assert ("heat would save lives" in shown.err) == (ratios == [(None,)]) == (heat < 0)

@@ -197,7 +197,7 @@ def test_real_scenarios_by_area(cli, query):
         "--people",
         "insee",
     )
-    late = "select scenario, avg(wave_days), avg(period_change) from results.climate_years join results.climate_life using (area, scenario, year) where area = 'R52' and year > 2080 group by 1 order by 1"
+    late = "select scenario, avg(wave_days), avg(life_change) from results.climate_years join results.climate_effects using (area, scenario, year) where area = 'R52' and cause = 'heat' and adaptation = 0 and year > 2080 group by 1 order by 1"
     (_, mild_days, mild_loss), (_, hot_days, hot_loss) = query(late)
     assert (hot_days > mild_days, hot_loss < mild_loss < 0) == (True, True)
     assert query("select area, min(year), max(year) from results.climate_deaths group by 1") == [

@@ -96,7 +96,9 @@ def test_age_groups_that_change_over_time_leave_no_step():
     weeks = [date(2010, 1, 4) + timedelta(7 * n) for n in range(420)]
     rows = [(d, 80, None, 700.0) for d in weeks[:200]]
     rows += [(d, *group) for d in weeks[200:] for group in ((80, 10, 300.0), (90, None, 400.0))]
-    deaths = pl.DataFrame(rows, ["date", "age", "age_width", "deaths"], orient="row")
+    deaths = pl.DataFrame(
+        rows, ["date", "age", "age_width", "deaths"], orient="row", infer_schema_length=None
+    )
     people = pl.DataFrame({"sex": "F", "age": [80, 90], "count": [9e4, 1e4], "rate": [0.1, 0.3]})
     people = people.join(pl.DataFrame({"time": [2010.0, 2019.0]}), how="cross")
     for cells in (deaths, with_people(deaths.with_columns(population=1, days=7), people)):

@@ -33,7 +33,6 @@ def unusual(series):
     [
         (0.1 * (T == 23) - 0.06 * (T == 24), {2003: "shock", 2004: "rebound"}),
         (0.12 * ((T >= 30) & (T < 33)), dict.fromkeys([2010, 2011, 2012], "shock")),
-        (0.1 * (T == 38) - 0.05 * (T == 39), {2018: "shock", 2019: "rebound"}),
         (
             0.1 * ((T >= 36) & (T < 39)) + 0.025 * (T == 39),
             dict.fromkeys([2016, 2017, 2018], "shock"),
@@ -46,6 +45,12 @@ def unusual(series):
 )
 def test_each_verdict(event, expected):
     assert unusual(rates(event)) == expected
+
+
+@pytest.mark.parametrize("fall", [0.035, 0.05, 0.1])
+def test_a_shock_is_over_however_deep_the_last_years_rebound(fall):
+    series = rates(0.1 * (T == 38) - fall * (T == 39), seed=2)
+    assert unusual(series) == {2018: "shock", 2019: "rebound"}
 
 
 def test_ordinary_series_seldom_raise_a_verdict():

@@ -10,7 +10,7 @@ from mortdb.climate.lags import distributed_lags
 from mortdb.climate.surface import compare_surfaces, temperature_surface
 from mortdb.climate.windows import best_window, checked_windows, doubts
 from mortdb.errors import MortdbError, listing
-from mortdb.notes import warning
+from mortdb.notes import note, warning
 from mortdb.progress import announce
 from mortdb.reporting.runs import Run
 from mortdb.stats.smoothness import Criterion
@@ -72,11 +72,9 @@ def fit_persons(db: Database, run: Run, asked: Request) -> Fitted:
     surface = temperature_surface(chosen, **fitting)
     run.add("temperature", surface, "summary", "curve", "attribution", "life")
     if doubt:
-        run.add_note(doubt)
+        run.add_note(note("unstable", doubt))
     run.details["delivered"] = "surface"
-    notes = pl.concat_str(
-        pl.lit(doubt and doubt["text"]), "note", separator=" ", ignore_nulls=True
-    ).replace("", None)
+    notes = pl.concat_str(pl.lit(doubt), "note", separator=" ", ignore_nulls=True).replace("", None)
     run.tables["temperature_summary"] = surface.summary.with_columns(note=notes)
     with run.optional("out-of-sample comparison"):
         tested = min(10, chosen["year"].n_unique() // 3)

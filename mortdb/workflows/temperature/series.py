@@ -10,7 +10,7 @@ from mortdb.climate.lags import distributed_lags
 from mortdb.climate.response import Response, temperature_response
 from mortdb.climate.windows import doubts
 from mortdb.errors import MortdbError, listing, require_choice
-from mortdb.notes import warning
+from mortdb.notes import note, warning
 from mortdb.reporting.runs import Run
 from mortdb.warehouse import temperatures
 from mortdb.warehouse.database import Database
@@ -64,7 +64,7 @@ def fit_series(db: Database, run: Run, asked: Request) -> Fitted:
         "sex" if "sex" in one.windows else "area"
     ):
         if doubt := doubts(search):
-            run.add_note(doubt, search["sex"][0] if "sex" in search else None)
+            run.add_note(note("unstable", doubt), search["sex"][0] if "sex" in search else None)
     delivered = _winner(run, one, two)
     run.add("temperature", delivered, "checks")
     fitted = [one.days, two.days]
