@@ -9,16 +9,15 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from mortdb.arrays import Floats
 from mortdb.errors import MortdbError, require_choice
+from mortdb.excess import totals
 from mortdb.excess.baseline import Baseline, Method, Settings, find_shock_years, fit_baseline
-from mortdb.excess.counts import YEAR_DAYS, Counts, Period, read_counts
-from mortdb.excess.spread import spread_of, yearly_stray
+from mortdb.excess.counts import Counts, Period, read_counts
+from mortdb.excess.spread import spread_of, yearly_swing
 from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema, collected
 from mortdb.notes import Note, joined, note, ranges, warning
-from mortdb.shocks.days import years_of
 
-_FAR_YEARS, _FEWEST_TO_SEARCH, _OLD_ENOUGH = 5, 8, 100
+_FAR_YEARS, _FEWEST_TO_SEARCH, _USUAL_SWING = 5, 8, 0.05
 _EXCESS: Schema = dict.fromkeys(["deaths", "expected", "excess_deaths"], pl.Float64)
 _BOUNDS: Schema = dict.fromkeys(["lower", "upper"], pl.Float64)
 _LATER: Schema = {
@@ -152,10 +151,10 @@ def _period(counts: Counts, asked: Period | None) -> Period:
 def _tables(
     baseline: Baseline, settings: Settings, asked: Period | None, level: float
 ) -> dict[str, Rows]:
-    period, ages = _period(baseline.counts, asked), _ages(baseline)
+    period, ages = _period(baseline.counts, asked), totals.by_age(baseline)
     lost = pl.col("years_of_life_lost")
     by_year = ages.group_by("year").agg(pl.when(lost.count() > 0).then(lost.sum()))
-    years = _totals(baseline, "year", level).with_columns(year=pl.col("date").dt.year())
+    years = totals.by_period(baseline, "year", level).with_columns(year=pl.col("date").dt.year())
     years = years.join(by_year, on="year", how="left", maintain_order="left")
     later = years.drop_nulls("cumulated_excess")
     summary: dict[str, object] = {
@@ -179,100 +178,11 @@ def _tables(
     return {
         "summary": [summary],
         "years": years,
-        "periods": _totals(baseline, period, level),
+        "periods": totals.by_period(baseline, period, level),
         "ages": ages.group_by("year", "age", "age_width", maintain_order=True)
         .agg(pl.sum(*_EXCESS), pl.when(lost.count() > 0).then(lost.sum()))
         .sort("year", "age"),
     }
-
-
-def _totals(baseline: Baseline, period: Period, level: float) -> pl.DataFrame:
-    counts, by_period = baseline.counts, baseline.expected.sum(axis=0)
-    starts, shares = counts.shares(period)
-    deaths, expected, gradients, days, fitted_days = (
-        baseline.totals(shares, values)
-        for values in (
-            counts.deaths.sum(axis=0),
-            by_period,
-            baseline.design * by_period[:, None],
-            counts.days,
-            counts.days * baseline.is_reference,
-        )
-    )
-    spread, excess = spread_of(baseline, period), deaths - expected
-    years = years_of(starts + (3 if period == "week" else 0))
-    is_later = years > baseline.reference_years[1]
-    cumulated = np.where(is_later, np.cumsum(excess * is_later), np.nan)
-    sums = np.cumsum(expected * is_later), np.cumsum(gradients * is_later[:, None], axis=0)
-    # The level strays from the trend as a random walk, from the end of the reference years.
-    elapsed = np.cumsum(days * is_later) / YEAR_DAYS
-    strayed = yearly_stray(baseline) * elapsed * expected
-    reach = spread.reach(expected, gradients, strayed * expected, level)
-    strayed_sums = np.cumsum(expected * (2 * np.cumsum(strayed) - strayed))
-    long_reach = spread_of(baseline, "year").reach(*sums, strayed_sums, level)
-    columns = {
-        "date": starts,
-        "deaths": deaths,
-        "expected": expected,
-        "excess_deaths": excess,
-        "lower": excess - reach,
-        "upper": excess + reach,
-        "relative_excess": excess / np.where(expected > 0, expected, np.nan),
-        "z_score": spread.z_scores(deaths, expected, gradients),
-        "cumulated_excess": cumulated,
-        "cumulated_lower": cumulated - long_reach,
-        "cumulated_upper": cumulated + long_reach,
-        "days": days.round(),
-        "is_reference": fitted_days > 0.1 * days,
-    }
-    # The days of a first or last week that fall in another year do not make that year a row.
-    is_shown = (days > (3.5 if period == "year" else 0)) & (years >= baseline.reference_years[0])
-    return pl.DataFrame(columns).filter(is_shown).fill_nan(None)
-
-
-def _ages(baseline: Baseline) -> pl.DataFrame:
-    counts = baseline.counts
-    starts, shares = counts.shares("year")
-    deaths, expected, exposure = (
-        baseline.totals(shares, grid.T)
-        for grid in (counts.deaths, baseline.expected, counts.exposure)
-    )
-    years = pl.DataFrame({"year": years_of(starts), "days": baseline.totals(shares, counts.days)})
-    rates = expected / np.where(exposure > 0, exposure, np.nan)
-    lives = (
-        _lives_left(counts.groups, rates) if counts.has_exposure else np.full(rates.shape, np.nan)
-    )
-    return (
-        years.join(counts.groups, how="cross", maintain_order="left_right")
-        .with_columns(
-            age=pl.when(pl.col("age") >= 0).then("age"),
-            deaths=deaths.ravel(),
-            expected=expected.ravel(),
-            excess_deaths=(deaths - expected).ravel(),
-            years_of_life_lost=((deaths - expected) * lives).ravel(),
-        )
-        .filter(pl.col("days") > 3.5, pl.col("year") >= baseline.reference_years[0])
-        .fill_nan(None)
-    )
-
-
-def _lives_left(groups: pl.DataFrame, rates: Floats) -> Floats:
-    """By year and group, the life expectancy of those who die there, at the expected `rates`."""
-    lives = np.full(rates.shape, np.nan)
-    for own in groups.with_row_index().filter(pl.col("age") >= 0).partition_by("sex"):
-        if own["age_width"][-1] is not None and own["age"][-1] < _OLD_ENOUGH - 1:
-            continue  # The ages stop before life does.
-        at, widths = own["index"].to_numpy(), own["age_width"].to_numpy()
-        # Past middle age, a group with few or no deaths is no safer than the one before it.
-        forces = np.nan_to_num(rates[:, at]).clip(1e-9)
-        is_old = own["age"].to_numpy() >= 80
-        forces[:, is_old] = np.maximum.accumulate(forces[:, is_old], axis=1)
-        lives[:, at[-1]] = after = 1 / forces[:, -1]
-        for x in reversed(range(len(at) - 1)):
-            dying = -np.expm1(-forces[:, x] * widths[x])
-            start = dying / forces[:, x] + (1 - dying) * after
-            lives[:, at[x]], after = (start + after) / 2, start
-    return lives
 
 
 def _notes(baseline: Baseline, settings: Settings) -> Iterator[Note]:
@@ -287,11 +197,14 @@ def _notes(baseline: Baseline, settings: Settings) -> Iterator[Note]:
         yield note("left_out", f"Left out of the baseline as shocks: {ranges(held)}.", years=held)
     if len(set(counts.years)) < (_FEWEST_TO_SEARCH if counts.step == "year" else 4):
         yield warning("too_short", "The series is too short to look for shocks in the baseline.")
+    if (swing := yearly_swing(baseline)) > _USUAL_SWING:
+        text = f"The reference years swing by {swing:.0%} beyond chance. Choose steadier ones."
+        yield warning("unsteady", text, swing=swing)
     if settings.trend and (ahead := int(counts.years[-1]) - last) > _FAR_YEARS:
         text = f"The trend is carried {ahead} years on, so a change of trend counts as excess."
         yield warning("far_ahead", text, years=ahead)
     if not counts.has_exposure:
-        yield note(
+        yield warning(
             "no_exposure", "With no exposure, the trend of the deaths must stand for ageing too."
         )
     if gaps := int(np.sum((counts.years >= first) & ~baseline.is_known)):

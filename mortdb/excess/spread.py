@@ -53,13 +53,13 @@ def spread_of(baseline: Baseline, period: Period) -> Spread:
     return Spread(max(dispersion, 1.0), freedom, inverse)
 
 
-def yearly_stray(baseline: Baseline) -> float:
-    """The variance of the log level's yearly step, as if half of its swing beyond chance lasted."""
+def yearly_swing(baseline: Baseline) -> float:
+    """The standard deviation of a reference year's log level, beyond that of chance."""
     is_fitted = baseline.is_reference
     deaths = (
         baseline.expected[:, is_fitted].sum() / baseline.counts.days[is_fitted].sum() * YEAR_DAYS
     )
-    return float((spread_of(baseline, "year").dispersion - 1) / deaths / 2)
+    return float(np.sqrt((spread_of(baseline, "year").dispersion - 1) / deaths))
 
 
 def _dispersion(baseline: Baseline, shares: sparse.csr_array, inverse: Floats) -> tuple[float, int]:

@@ -116,8 +116,9 @@ def forecast(
         `summary`, `indices`, `rates`, `values` and `table`, as any projection has; `ages` and
         `shocks`, which it starts from; and `backtest` and `sensitivity`, which judge it.
     """
+    named = None if shock_years is None else [int(year) for year in shock_years]
     assumed = Assumptions(
-        shock_years, half_life, lasting_share, long_term_rate, convergence_years, closure
+        named, half_life, lasting_share, long_term_rate, convergence_years, closure
     )
     asked = Question(horizon, value_ages, interest, level, seed)
     given = surfaces(cells, by)

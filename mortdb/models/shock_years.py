@@ -13,6 +13,7 @@ from mortdb.models.surface import Surface
 STARTS, GOES_ON = 2.5, 1.0
 MEMORY = 2.0  # A year counts half as much in a recent trend after this many others.
 _LONGEST_SHOCK, _LATEST_PEAK, _FIRST_YEARS, _NEAR_YEARS, _LEAST_ERROR = 5, 3, 5, 45, 0.01
+_SHORT_SERIES = 15
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,20 @@ class Levels:
 
     @cached_property
     def _errors(self) -> Floats:
+        """Shocks could fill the rest of a short series, so there the first years count too."""
         order = np.arange(len(self.years))
-        return np.array(
-            [self.values[at] - self.trend(at, order < at) for at in order[_FIRST_YEARS:]]
-        )
+        judged = order if _FIRST_YEARS < len(order) < _SHORT_SERIES else order[_FIRST_YEARS:]
+        known = ((order < max(at, _FIRST_YEARS)) & (order != at) for at in judged)
+        trends = [self.trend(at, others) for at, others in zip(judged, known, strict=True)]
+        return self.values[judged] - trends
 
     def usual_error(self, at: int) -> float:
         """The standard error of a year predicted from those before it, over the nearest years.
 
         It is a median's, so shocks do not swell it.
         """
-        nearest = np.argsort(np.abs(np.arange(_FIRST_YEARS, len(self.years)) - at))[:_NEAR_YEARS]
+        judged = np.arange(len(self.years) - len(self._errors), len(self.years))
+        nearest = np.argsort(np.abs(judged - at))[:_NEAR_YEARS]
         typical = 1.4826 * float(np.median(np.abs(self._errors[nearest]))) if len(nearest) else 0
         return max(typical, float(self.deaths[at]) ** -0.5)
 

@@ -1,12 +1,15 @@
 """Mortality as it would have been without a shock: three factors, then a state-space model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
+from scipy.special import stdtrit
 
 from mortdb.arrays import Floats, Mask
 from mortdb.models.estimate import Estimate
-from mortdb.stats.local_trends import LocalTrends, fit_local_trends
+from mortdb.stats.local_trends import COMPONENTS, LocalTrends, fit_local_trends
+from mortdb.tables.conversion import to_probability
 
 
 @dataclass(frozen=True)
@@ -58,3 +61,73 @@ def _level_and_tilt(estimate: Estimate, loadings: Floats) -> Floats:
     indices = np.full((2, len(years)), np.nan)
     indices[:, years] = fitted[ages.sum() :].reshape(2, -1)
     return indices
+
+
+def year_excess(
+    world: Counterfactual, year: int, level: float
+) -> tuple[dict[str, float], pl.DataFrame]:
+    surface = world.estimate.surface
+    t = year - surface.years[0]
+    deaths, exposure, observed = (
+        grid[:, t] for grid in (surface.deaths, surface.exposure, surface.observed_rates)
+    )
+    known = np.flatnonzero(np.isfinite(world.rates[:, t]))
+    # An age whose cohort is too rare to model takes the ratio of the nearest age that is modelled.
+    nearest = known[np.abs(np.arange(len(deaths))[:, None] - known).argmin(axis=1)]
+    ratio, loadings = world.ratios[nearest, t], world.loadings[nearest]
+    rate = np.where(np.isfinite(world.rates[:, t]), world.rates[:, t], observed / ratio)
+    # Without the extra deaths, more people would have been exposed.
+    expected = exposure * rate * (1 + observed / 2) / (1 + rate / 2)
+    slopes = np.nan_to_num(expected[:, None] * loadings)
+    trend, noisy = world.uncertainty[t], world.uncertainty[t] + world.trends.covariances[0]
+    # The variances are estimated, three for each index, beside its level and slope.
+    quantile = stdtrit(max(world.trends.seen.sum() - 5, 2) / 2, (1 + level) / 2)
+    excess, total, pull = deaths - expected, np.nansum(deaths - expected), slopes.sum(axis=0)
+    reach = quantile * np.sqrt(pull @ noisy @ pull)
+    ellipse = np.sqrt(-2 * np.log(1 - level) * max(pull @ trend @ pull, 0))
+    reaches = quantile * np.sqrt(np.einsum("xi,ij,xj->x", slopes, noisy, slopes) + expected)
+    totals = {
+        "year": year,
+        "deaths": np.nansum(expected + excess),
+        "expected": np.nansum(expected),
+        "excess_deaths": total,
+        "lower": total - reach,
+        "upper": total + reach,
+        "trend_lower": total - ellipse,
+        "trend_upper": total + ellipse,
+        "trend_reach": quantile * np.sqrt(max(pull @ trend @ pull, 0)),
+        "noise_reach": quantile * np.sqrt(max(pull @ (noisy - trend) @ pull, 0)),
+    }
+    ages = {
+        "year": year,
+        "age": surface.ages,
+        "deaths": deaths,
+        "expected": expected,
+        "excess_deaths": excess,
+        "lower": excess - reaches,
+        "upper": excess + reaches,
+        "ratio": ratio,
+        "additive": to_probability(rate * ratio) - to_probability(rate),
+        "rate": rate,
+    }
+    return totals, pl.DataFrame(ages)
+
+
+def indices(world: Counterfactual, informed: Floats) -> pl.DataFrame:
+    trends = world.trends
+    levels, uncertainty = trends.smooth()
+    # The residuals come from the model of the ordinary years, set against every year.
+    residuals = replace(trends, seen=informed).auxiliary_residuals()
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "parameter": f"kappa{index + 1}",
+                "year": world.estimate.surface.years,
+                "value": trends.y[index],
+                "trend": levels[index],
+                "standard_error": np.sqrt(uncertainty[:, index, index].clip(0)),
+                **{f"{name}_residual": residuals[c, index] for c, name in enumerate(COMPONENTS)},
+            }
+        )
+        for index in range(2)
+    )

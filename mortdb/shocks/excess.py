@@ -93,10 +93,9 @@ def excess_deaths(
         length = (end - start).astype(int) + 1
         days = np.arange(start, max(min(end + follow_days, series.last), end) + 1)
         actual, past = series.on(days), series.on(in_years(days, np.arange(low, high + 1)))
-        is_known = np.logical_and.accumulate(
-            ~np.isnan(actual + past.sum(axis=0))
-            & ((years_of(days) < low) | (years_of(days) > high))
-        )
+        # A first or last week may reach into the baseline's years, but the days followed may not.
+        is_apart = (days <= end) | (years_of(days) < low) | (years_of(days) > high)
+        is_known = np.logical_and.accumulate(~np.isnan(actual + past.sum(axis=0)) & is_apart)
         if not is_known[length - 1]:
             raise MortdbError(
                 f"Deaths are missing for {days[~is_known][0]}, or for that day in {low}–{high}. "

@@ -1,13 +1,12 @@
 """Harvesting: the excess deaths of a shock, and the deficit of the year after."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import takewhile
 from operator import itemgetter
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
 
 from mortdb.arrays import Floats, Mask
 from mortdb.errors import MortdbError
@@ -19,12 +18,11 @@ from mortdb.models.losses import Likelihood
 from mortdb.models.surface import Surface, same_population, surfaces
 from mortdb.notes import Note, joined, note
 from mortdb.progress import announce
-from mortdb.shocks.counterfactual import Counterfactual, counterfactual
+from mortdb.shocks.counterfactual import counterfactual, indices, year_excess
 from mortdb.shocks.extent import Extent, find_extent
 from mortdb.shocks.rebound import REBOUND, followed, intensity, is_clear, natural_deficit
 from mortdb.stats.local_trends import COMPONENTS
 from mortdb.stats.poisson import LINKS
-from mortdb.tables.conversion import to_probability
 
 _RARE_COHORTS, _FEWEST_YEARS, _FEWEST_AGES, _MOST_STARTS = 4, 15, 10, 5
 _YEAR: Schema = {"year": pl.Int32, "phase": pl.String}
@@ -166,7 +164,7 @@ def _analyse(
     announce("Smoothing the indices")
     worlds = [counterfactual(fit, seen, as_published) for fit in kept]
     observed = [year for year in phases if year in surface.years[informed]]
-    results = [[_year(world, year, level) for year in observed] for world in worlds]
+    results = [[year_excess(world, year, level) for year in observed] for world in worlds]
     starts = pl.DataFrame(
         {"start": number, "deviance": fit.deviance, "converged": fit.converged, **total}
         for number, (fit, years) in enumerate(zip(kept, results, strict=True), start=1)
@@ -199,7 +197,7 @@ def _analyse(
         "summary": conform(rows, SCHEMAS["summary"]).with_columns(**labels, **converged),
         "ages": by_age.with_columns(**labels, **converged),
         "starts": starts.with_columns(**labels),
-        "indices": _indices(worlds[0], informed).with_columns(**converged),
+        "indices": indices(worlds[0], informed).with_columns(**converged),
         "rebound": _rebound(
             kept[0],
             seen,
@@ -229,77 +227,11 @@ def _rebound(
     if not later:
         return conform([], REBOUND)
     world = counterfactual(fit, seen & ~np.isin(years, later), as_published)
-    shock, following = ([_year(world, y, level)[0] for y in span] for span in (extent.years, later))
+    shock, following = (
+        [year_excess(world, y, level)[0] for y in span] for span in (extent.years, later)
+    )
     excess = sum(row["excess_deaths"] for row in shock) if has_excess else None
     return conform(followed(excess, following), REBOUND)
-
-
-def _year(world: Counterfactual, year: int, level: float) -> tuple[dict[str, float], pl.DataFrame]:
-    surface = world.estimate.surface
-    t = year - surface.years[0]
-    deaths, exposure, observed = (
-        grid[:, t] for grid in (surface.deaths, surface.exposure, surface.observed_rates)
-    )
-    known = np.flatnonzero(np.isfinite(world.rates[:, t]))
-    # An age whose cohort is too rare to model takes the ratio of the nearest age that is modelled.
-    nearest = known[np.abs(np.arange(len(deaths))[:, None] - known).argmin(axis=1)]
-    ratio, loadings = world.ratios[nearest, t], world.loadings[nearest]
-    rate = np.where(np.isfinite(world.rates[:, t]), world.rates[:, t], observed / ratio)
-    # Without the extra deaths, more people would have been exposed.
-    expected = exposure * rate * (1 + observed / 2) / (1 + rate / 2)
-    slopes = np.nan_to_num(expected[:, None] * loadings)
-    trend, noisy = world.uncertainty[t], world.uncertainty[t] + world.trends.covariances[0]
-    # The variances are estimated, three for each index, beside its level and slope.
-    quantile = stdtrit(max(world.trends.seen.sum() - 5, 2) / 2, (1 + level) / 2)
-    excess, total, pull = deaths - expected, np.nansum(deaths - expected), slopes.sum(axis=0)
-    reach = quantile * np.sqrt(pull @ noisy @ pull)
-    ellipse = np.sqrt(-2 * np.log(1 - level) * max(pull @ trend @ pull, 0))
-    reaches = quantile * np.sqrt(np.einsum("xi,ij,xj->x", slopes, noisy, slopes) + expected)
-    totals = {
-        "year": year,
-        "deaths": np.nansum(expected + excess),
-        "expected": np.nansum(expected),
-        "excess_deaths": total,
-        "lower": total - reach,
-        "upper": total + reach,
-        "trend_lower": total - ellipse,
-        "trend_upper": total + ellipse,
-        "trend_reach": quantile * np.sqrt(max(pull @ trend @ pull, 0)),
-        "noise_reach": quantile * np.sqrt(max(pull @ (noisy - trend) @ pull, 0)),
-    }
-    ages = {
-        "year": year,
-        "age": surface.ages,
-        "deaths": deaths,
-        "expected": expected,
-        "excess_deaths": excess,
-        "lower": excess - reaches,
-        "upper": excess + reaches,
-        "ratio": ratio,
-        "additive": to_probability(rate * ratio) - to_probability(rate),
-        "rate": rate,
-    }
-    return totals, pl.DataFrame(ages)
-
-
-def _indices(world: Counterfactual, informed: Floats) -> pl.DataFrame:
-    trends = world.trends
-    levels, uncertainty = trends.smooth()
-    # The residuals come from the model of the ordinary years, set against every year.
-    residuals = replace(trends, seen=informed).auxiliary_residuals()
-    return pl.concat(
-        pl.DataFrame(
-            {
-                "parameter": f"kappa{index + 1}",
-                "year": world.estimate.surface.years,
-                "value": trends.y[index],
-                "trend": levels[index],
-                "standard_error": np.sqrt(uncertainty[:, index, index].clip(0)),
-                **{f"{name}_residual": residuals[c, index] for c, name in enumerate(COMPONENTS)},
-            }
-        )
-        for index in range(2)
-    )
 
 
 def _all_ages(whole: Surface, found: dict[str, pl.DataFrame], young: float | None) -> pl.DataFrame:

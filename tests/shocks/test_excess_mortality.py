@@ -244,3 +244,22 @@ def test_the_command_stores_and_reports_in_french(cli, demo, tmp_path, query):
     assert "décès de plus qu&#39;attendu" in page
     assert page.count("<svg") == 3
     assert "two dates" in cli(*words, "--exclude", "2003", code=2).err
+
+
+def test_a_shock_is_found_in_a_short_series_that_it_mostly_fills():
+    cells = yearly({2020: 0.97, 2021: 1.03, 2022: 1.13, 2023: 1.07}).filter(pl.col("year") > 2014)
+    assert mortdb.excess_mortality(cells).summary["last_reference_year"][0] < 2022
+
+
+def test_reference_years_that_swing_are_warned_of():
+    cells = yearly({year: 1 + 0.1 * (-1) ** year for year in range(1999, 2024)})
+    assert "The reference years swing by" in mortdb.excess_mortality(cells).summary["note"][0]
+    assert mortdb.excess_mortality(yearly({})).summary["note"][0] is None
+
+
+def test_a_year_of_weeks_may_start_in_the_last_year_of_its_baseline():
+    mondays = pl.date_range(date(2015, 1, 5), date(2023, 6, 5), "1w", eager=True)
+    weeks = pl.DataFrame({"date": mondays, "days": 7})
+    weeks = weeks.with_columns(deaths=pl.when(DATE.dt.year() == 2022).then(770).otherwise(700))
+    found = mortdb.excess_deaths(weeks, "2022-01-01", "2022-12-31").summary
+    assert found["excess_deaths"][0] == pytest.approx(52 * 70, rel=0.01)
