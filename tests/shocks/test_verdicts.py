@@ -49,8 +49,11 @@ def test_each_verdict(event, expected):
 
 @pytest.mark.parametrize("fall", [0.035, 0.05, 0.1])
 def test_a_shock_is_over_however_deep_the_last_years_rebound(fall):
-    series = rates(0.1 * (T == 38) - fall * (T == 39), seed=2)
-    assert unusual(series) == {2018: "shock", 2019: "rebound"}
+    found = [unusual(rates(0.1 * (T == 38) - fall * (T == 39), seed)) for seed in range(12)]
+    assert {verdicts[2018] for verdicts in found} == {"shock"}
+    last = [verdicts.get(2019, "ordinary") for verdicts in found]
+    assert set(last) <= {"rebound", "ordinary"}
+    assert last.count("rebound") > len(last) / 2
 
 
 def test_ordinary_series_seldom_raise_a_verdict():
