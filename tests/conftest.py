@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import socket
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -109,11 +110,18 @@ def countries(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
+def demo(tmp_path_factory, worker_id):
     """The demo's folder. Tests that change it take a copy."""
     folder = tmp_path_factory.mktemp("demo")
+    # Parallel workers share a parent folder, where the first to finish leaves a copy for the rest.
+    base = tmp_path_factory.getbasetemp()
+    ready = (base if worker_id == "master" else base.parent) / "ready-demo"
+    if ready.exists():
+        return shutil.copytree(ready, folder, dirs_exist_ok=True)
     with pytest.raises(SystemExit, match="0"):
         main(["demo", str(folder)])
+    with suppress(OSError):  # Another finished meanwhile.
+        shutil.copytree(folder, base / "copied-demo").rename(ready)
     return folder
 
 

@@ -79,6 +79,7 @@ def test_a_country_that_lags_is_left_out_and_one_without_the_studys_years_is_ref
         monitor(settings, 2020, as_cells(cells), TABLES, BUILT, cells.filter(pl.col("year") > 2015))
 
 
+@pytest.mark.slow
 def test_false_alarms_and_power(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     from monitoring import red_by_year

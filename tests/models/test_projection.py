@@ -218,6 +218,7 @@ def test_the_comparison_prefers_the_true_model_and_keeps_a_failure(db):
     )
 
 
+@pytest.mark.slow
 def test_every_macro_runs_and_stored_tables_have_its_columns(db):
     rates = NOISY.filter(year=2000).with_columns(
         qx=pl.when(pl.col("age") < 89).then(pl.col("deaths") / 2e4).otherwise(1)

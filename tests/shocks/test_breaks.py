@@ -106,6 +106,7 @@ def test_case_16_recent_years_cannot_be_tested_and_a_wide_interval_is_flagged():
 
 
 @pytest.mark.parametrize("years", [30, 60])
+@pytest.mark.slow
 def test_the_leading_test_holds_its_size_on_random_walks(years):
     walks = np.cumsum(np.random.default_rng(years).normal(-2, 3, (2000, years)), axis=1)
     rejections = [
@@ -243,6 +244,7 @@ def test_every_reference_test():
         )
 
 
+@pytest.mark.slow
 def test_breaks_by_age_rolling_beta_and_the_segmented_projection():
     t, is_old = np.arange(40), np.arange(30)[:, None] >= 15
     index = -0.02 * t + 0.015 * np.maximum(t - 19, 0)

@@ -89,6 +89,7 @@ def test_a_shock_and_its_rebound_are_recovered():
     assert (outliers[0], outliers[-1]) == (2006, 2005)
 
 
+@pytest.mark.slow
 def test_a_shocks_extent_is_found_and_another_is_kept_out_of_its_trend():
     cells, truth = country({2001: 1.15, 2007: 1.15, 2008: 1.12, 2009: 1.04}, seed=3)
     rows = mortdb.harvesting(cells, 2007).summary
@@ -101,6 +102,7 @@ def test_a_shocks_extent_is_found_and_another_is_kept_out_of_its_trend():
     assert "no clear deficit" in cut["note"][-1]
 
 
+@pytest.mark.slow
 def test_a_rebound_is_followed_over_several_years():
     cells, truth = country({2005: 1.15, 2006: 0.95, 2007: 0.96, 2008: 0.98}, seed=4)
     last = mortdb.harvesting(cells, 2005).rebound.row(-1, named=True)
@@ -110,6 +112,7 @@ def test_a_rebound_is_followed_over_several_years():
     assert last["given_back"] == pytest.approx(-deficit / truth[2005], abs=0.2)
 
 
+@pytest.mark.slow
 def test_an_ordinary_year_shows_none_in_sql(db):
     rows = db.sql("from harvesting('cells', 2005)", cells=country({}, seed=1)[0])
     assert rows.select((pl.col("lower") < 0) & (pl.col("upper") > 0)).to_series().to_list() == [
@@ -119,6 +122,7 @@ def test_an_ordinary_year_shows_none_in_sql(db):
     assert rows["intensity"].null_count() == 2
 
 
+@pytest.mark.slow
 def test_a_long_shock_whose_following_year_is_not_observed():
     cells, truth = country({2014: 1.15, 2015: 1.1}, seed=2)
     *shocks, following = mortdb.harvesting(cells, 2014, last_year=2015).summary.to_dicts()

@@ -24,6 +24,7 @@ def is_on_disk(text):
     return any(text.encode() in f.read_bytes() for f in Path().rglob("*duckdb*") if f.is_file())
 
 
+@pytest.mark.slow
 def test_a_life_leaves_the_bytes_of_every_load_and_the_aggregates_stay(cli, load_policies, query):
     load_policies(*OTHERS, *THEIRS, options=END)
     load_policies(OTHERS[0], options=(*END, "--add"))
