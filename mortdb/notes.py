@@ -34,6 +34,9 @@ def warning(key: str, text: str, /, **fields: Field) -> Note:
     return {**note(key, text, **fields), "is_warning": True}
 
 
+NOT_CONVERGED = warning("not_converged", "The fit did not converge.")
+
+
 def joined(notes: Iterable[Note]) -> str | None:
     """For a table's column `note`."""
     return " ".join(one["text"] for one in notes) or None

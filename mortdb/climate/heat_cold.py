@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -24,7 +23,7 @@ from mortdb.climate.risks import (
     half_degrees,
     with_errors,
 )
-from mortdb.climate.series import Series, middle_ages, paired
+from mortdb.climate.series import Series, middle_ages, of_each_area, paired
 from mortdb.errors import MortdbError, require_choice
 from mortdb.frames import By, Frame, Result, Rows, Schema, as_list
 from mortdb.progress import announce
@@ -107,13 +106,12 @@ def heat_and_cold(
         raise MortdbError("lag must be from 7 to 90 days.")
     names, errors = as_list(covariates), Risks(level, seed)
 
-    def tables(areas: list[Series]) -> dict[str, pl.DataFrame]:
-        models = (_Model(Background(one, season, weekday, names, criterion), lag) for one in areas)
-        found = [_analyse(model, errors) for model in models]
-        return {name: pl.concat(one[name] for one in found) for name in SCHEMAS}
+    def analyse(series: Series) -> dict[str, pl.DataFrame]:
+        background = Background(series, season, weekday, names, criterion)
+        return _analyse(_Model(background, lag), errors)
 
-    parts = paired(deaths, temperatures, by, names, lag).map(tables)
-    return HeatAndCold(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+    found = paired(deaths, temperatures, by, names, lag)
+    return HeatAndCold(**of_each_area(found, analyse, SCHEMAS))
 
 
 @dataclass(frozen=True)

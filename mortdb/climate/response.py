@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -13,7 +12,7 @@ from mortdb.climate.background import IS_EARLY, VALIDATION, Background, Predicto
 from mortdb.climate.checks import CHECKS, checks
 from mortdb.climate.curves import Curves, age_groups, temperature_terms
 from mortdb.climate.risks import LABELS, RISK, Risks, fit_figures
-from mortdb.climate.series import Series, paired
+from mortdb.climate.series import Series, of_each_area, paired
 from mortdb.climate.windows import USUAL_WINDOWS, WINDOWS, best_window, checked_windows, doubts
 from mortdb.errors import require_choice
 from mortdb.frames import By, Frame, Result, Rows, Schema, as_list, conform
@@ -75,15 +74,12 @@ def temperature_response(
     require_choice("criterion", criterion, ("reml", "gcv"))
     windows, names, errors = checked_windows(windows), as_list(covariates), Risks(level, seed)
 
-    def tables(areas: list[Series]) -> dict[str, pl.DataFrame]:
-        found = [
-            _analyse(_Model(Background(series, season, weekday, names, criterion), errors), windows)
-            for series in areas
-        ]
-        return {name: pl.concat(one[name] for one in found) for name in SCHEMAS}
+    def analyse(series: Series) -> dict[str, pl.DataFrame]:
+        background = Background(series, season, weekday, names, criterion)
+        return _analyse(_Model(background, errors), windows)
 
-    parts = paired(deaths, temperatures, by, names, windows[-1] - 1).map(tables)
-    return Response(**{name: parts.stack(itemgetter(name), SCHEMAS[name]) for name in SCHEMAS})
+    found = paired(deaths, temperatures, by, names, windows[-1] - 1)
+    return Response(**of_each_area(found, analyse, SCHEMAS))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Daily or weekly deaths, set beside daily temperatures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mortdb.arrays import Floats, Ints
 from mortdb.errors import MortdbError, listing
-from mortdb.frames import By, Frame, Keyed, collected, require_columns, split
+from mortdb.frames import By, Frame, Keyed, Schema, collected, require_columns, split
 from mortdb.shocks.days import daily_series
 
 _SHORTEST = 365
@@ -144,3 +145,18 @@ def _series(rows: pl.DataFrame, climate: Weather, covariates: Sequence[str], lag
 def middle_ages(rows: pl.DataFrame) -> Floats:
     width = pl.col("age_width").fill_null(OPEN_WIDTH)
     return rows.select(pl.col("age") + (width - 1) / 2).to_series().to_numpy()
+
+
+def of_each_area(
+    found: Keyed[list[Series]],
+    analyse: Callable[[Series], Mapping[str, pl.DataFrame]],
+    schemas: Mapping[str, Schema],
+) -> dict[str, pl.DataFrame]:
+    """The tables that `analyse` gives, with every key's areas one under the other."""
+
+    def tables(areas: list[Series]) -> dict[str, pl.DataFrame]:
+        analysed = [analyse(series) for series in areas]
+        return {name: pl.concat(one[name] for one in analysed) for name in schemas}
+
+    parts = found.map(tables)
+    return {name: parts.stack(itemgetter(name), schema) for name, schema in schemas.items()}

@@ -14,6 +14,7 @@ from mortdb.arrays import Floats, Mask
 from mortdb.errors import MortdbError
 from mortdb.excess.counts import YEAR_DAYS, Counts
 from mortdb.models.shock_years import Levels
+from mortdb.shocks.days import years_of
 from mortdb.shocks.unusual import Shock, unusual_years
 from mortdb.stats.design import Term
 from mortdb.stats.penalised import smooth
@@ -112,7 +113,7 @@ def find_shock_years(counts: Counts) -> dict[int, Shock]:
     deaths, exposure = deaths[is_whole], exposure[is_whole]
     recent = slice(-5 * _USUAL_YEARS, None)
     rates = deaths[recent].sum(axis=0) / exposure[recent].sum(axis=0).clip(1e-300)
-    years = starts[is_whole].astype("datetime64[Y]").astype(int) + 1970
+    years = years_of(starts[is_whole])
     totals = deaths.sum(axis=1)
     yearly = Levels(years, np.log(totals / (exposure @ rates)), totals)
     return unusual_years(yearly, None if counts.step == "year" else counts.as_days())

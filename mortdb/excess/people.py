@@ -1,5 +1,7 @@
 """Yearly exposures set beside deaths by date, and carried on to years not yet published."""
 
+from calendar import isleap
+
 import numpy as np
 import polars as pl
 
@@ -98,7 +100,7 @@ def provisional_cells(cells: pl.DataFrame, weekly: pl.DataFrame) -> pl.DataFrame
     (counts,), people = read_counts(weekly, []).items, carried_on(cells)
     starts, shares = counts.shares("year")
     days, last = shares @ counts.days, cells.drop_nulls("deaths")["year"].to_numpy().max()
-    lengths = np.array([366 if day.year % 4 == 0 else 365 for day in starts.tolist()])
+    lengths = np.array([365 + isleap(day.year) for day in starts.tolist()])
     deaths = (shares @ counts.deaths.T) * (lengths / days)[:, None]
     is_whole = (days >= _WHOLE_YEAR) & np.isfinite(deaths).all(axis=1)
     years, deaths = years_of(starts)[is_whole], deaths[is_whole]

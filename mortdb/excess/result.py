@@ -15,7 +15,7 @@ from mortdb.excess.baseline import Baseline, Method, Settings, find_shock_years,
 from mortdb.excess.counts import Counts, Period, read_counts
 from mortdb.excess.spread import spread_of, yearly_swing
 from mortdb.frames import By, Frame, Keyed, Result, Rows, Schema, collected
-from mortdb.notes import Note, joined, note, ranges, warning
+from mortdb.notes import NOT_CONVERGED, Note, joined, note, ranges, warning
 
 _FAR_YEARS, _FEWEST_TO_SEARCH, _USUAL_SWING = 5, 8, 0.05
 _EXCESS: Schema = dict.fromkeys(["deaths", "expected", "excess_deaths"], pl.Float64)
@@ -213,4 +213,4 @@ def _notes(baseline: Baseline, settings: Settings) -> Iterator[Note]:
         text = f"{counts.undated:,.0f} deaths of unknown date are left out."
         yield note("undated", text, count=counts.undated)
     if not baseline.converged:
-        yield warning("not_converged", "The fit did not converge.")
+        yield NOT_CONVERGED

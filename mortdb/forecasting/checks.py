@@ -75,10 +75,11 @@ def _scored(whole: Surface, then: Outlook, today: Outlook, level: float) -> Rows
     later = whole.window(rows, slice(known, known + _YEARS_TESTED))
     count = len(later.years)
     rates = np.exp(then.log_rates[x, then.known : then.known + count])
+    lived = _years_lived(rates)
     # How far the years lived move with each log rate, and so with each risk and with chance.
     nudged = rates * np.exp(1e-6 * np.eye(len(x)))[:, :, None]
-    slopes = (_years_lived(nudged) - _years_lived(rates)) / 1e-6
-    variance = sum((size[x] @ slopes) ** 2 * np.sum(p**2, axis=1) for size, p in then.risks(count))
+    slopes = (_years_lived(nudged) - lived) / 1e-6
+    variance = then.shared_variance(x, slopes)
     variance += np.nansum(
         slopes**2 / (rates * np.where(later.used, later.exposure, np.nan)), axis=0
     )
@@ -89,9 +90,9 @@ def _scored(whole: Surface, then: Outlook, today: Outlook, level: float) -> Rows
         "age": later.ages[0],
         "until_age": later.ages[-1] + 1,
         "observed": _years_lived(later.observed_rates),
-        "value": _years_lived(rates),
-        "lower": _years_lived(rates) - reach,
-        "upper": _years_lived(rates) + reach,
+        "value": lived,
+        "lower": lived - reach,
+        "upper": lived + reach,
         "lee_carter": _lee_carter(
             whole.window(rows, slice(max(known - YEARS_READ, 0), known)), count
         ),

@@ -99,6 +99,11 @@ class Outlook:
             (self.excess / 2, (passing[at] / (self.excess[at] or 1))[:, None]),
         ]
 
+    def shared_variance(self, x: Ints, slopes: Floats) -> Floats:
+        """By year, that of a figure with these `slopes` in the log rates at the positions `x`."""
+        risks = self.risks(slopes.shape[1])
+        return np.sum([(size[x] @ slopes) ** 2 * np.sum(p**2, axis=1) for size, p in risks], axis=0)
+
     def errors(self, years: int) -> Floats:
         """The standard error of each log rate over the next `years`, Poisson noise apart."""
         shared = sum(np.outer(size**2, np.sum(path**2, axis=1)) for size, path in self.risks(years))

@@ -17,7 +17,7 @@ from mortdb.models import projection
 from mortdb.models.generations import generation_table
 from mortdb.models.projection import Projection
 from mortdb.models.surface import Surface, surfaces
-from mortdb.notes import Note, joined, note, ranges, warning
+from mortdb.notes import NOT_CONVERGED, Note, joined, note, ranges, warning
 
 NAME = "forecast"
 _FEW_DEATHS = 300
@@ -128,6 +128,7 @@ def forecast(
     parts = outlooks.map(lambda outlook: _tables(outlook, assumed, asked))
     tables = [parts.stack(itemgetter(name), schema) for name, schema in projection.SCHEMAS.items()]
     summary, indices, rates, values, table = tables
+    summary = summary.with_columns(note=pl.Series(map(joined, notes.items), dtype=pl.String))
     return Forecast(
         summary, indices, rates, values, table, notes, given, pasts, outlooks, assumed, asked
     )
@@ -146,7 +147,6 @@ def _tables(outlook: Outlook, assumed: Assumptions, asked: Question) -> dict[str
         "first_drift_year": first_year,
         "last_drift_year": history.last_ordinary_year,
         "simulations": valuation.PATHS,
-        "note": joined(_notes(outlook, assumed)),
         **{name: getattr(asked, name) for name in ("horizon", "seed", "level", "interest")},
     }
     tables = {
@@ -184,7 +184,7 @@ def _notes(outlook: Outlook, assumed: Assumptions) -> Iterator[Note]:
             deaths=deaths,
         )
     if not history.converged:
-        yield warning("not_converged", "The fit did not converge.")
+        yield NOT_CONVERGED
     if not history.is_closed:
         yield projection.NOT_CLOSED
 

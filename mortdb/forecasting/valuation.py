@@ -51,10 +51,7 @@ def index(outlook: Outlook, asked: Question) -> pl.DataFrame:
     deaths = exposure[:, None] * np.exp(outlook.log_rates[:fitted, ahead])
     level = deaths.sum(axis=0) / (exposure @ np.exp(outlook.trend[:fitted, outlook.known - 1]))
     shares = deaths / deaths.sum(axis=0)
-    variance = sum(
-        (size[:fitted] @ shares) ** 2 * np.sum(path**2, axis=1)
-        for size, path in outlook.risks(asked.horizon)
-    )
+    variance = outlook.shared_variance(np.arange(fitted), shares)
     bounds = _bounds(np.log(level), np.sqrt(variance), asked)
     return pl.DataFrame(
         {"parameter": "level", "year": outlook.years[ahead], "value": level, **bounds}

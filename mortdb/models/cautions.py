@@ -7,11 +7,11 @@ import numpy as np
 from mortdb.arrays import Floats
 from mortdb.models.estimate import Estimate
 from mortdb.models.generations import OLDEST_ANCHOR
-from mortdb.models.shock_years import find_shocks, levels
+from mortdb.models.shock_years import FELT, find_shocks, levels
 from mortdb.models.surface import Surface, same_population
 from mortdb.notes import Note, ranges, warning
 
-_LAST_YEARS, _YEARS_READ, _FELT_SHOCK = 6, 50, 0.04
+_LAST_YEARS, _YEARS_READ = 6, 50
 _DISASTER, _YEARS_AROUND, _FIGHTING_AGES = 0.15, 10, (18, 45)
 _OVERDISPERSED, _FAR_JUMP, _OLDEST_COMPARED = 3, 0.03, 95
 
@@ -23,7 +23,7 @@ def fit_warnings(estimate: Estimate, company: Sequence[Surface]) -> Iterator[Not
     last = int(surface.years[surface.informed("year")][-1])
     shocks = find_shocks(levels(sexes, last - _YEARS_READ))
     late = [year for year in shocks if year > last - _LAST_YEARS]
-    if (excess := max((shocks[year] for year in late), default=0)) > _FELT_SHOCK:
+    if (excess := max((shocks[year] for year in late), default=0)) > FELT:
         yield warning(
             "late_shocks",
             f"The data ends in or just after a shock: deaths in {ranges(late)} were up to "

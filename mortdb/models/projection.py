@@ -18,7 +18,7 @@ from mortdb.models.formula import Values
 from mortdb.models.futures import JumpOff, ParameterError, parameter_draws, plan
 from mortdb.models.generations import generation_table
 from mortdb.models.surface import Surface
-from mortdb.notes import Note, joined, note, warning
+from mortdb.notes import NOT_CONVERGED, Note, joined, note
 from mortdb.stats.forecast import Method
 from mortdb.tables.closure import CLOSURES
 from mortdb.tables.values import check_interest
@@ -236,7 +236,7 @@ def _notes(lives: Cohorts, s: Settings, draws: int, final: Floats) -> Iterator[N
         text = f"Rates that were falling are projected to rise, at age {listing(turned, 4)}."
         yield note("turned", text, ages=turned)
     if not estimate.converged:
-        yield warning("not_converged", "The fit did not converge.")
+        yield NOT_CONVERGED
     if failed := s.draws - draws:
         yield note("refits", f"{failed} refits did not converge, and are left out.", count=failed)
     is_random = "year" in futures.groups and futures.groups["year"][1].is_random

@@ -11,6 +11,7 @@ from mortdb.models.surface import Surface
 
 # In usual errors: how far above the trend one year of a shock must be, and each of the others.
 STARTS, GOES_ON = 2.5, 1.0
+FELT = 0.04  # The relative excess from which a shock matters.
 MEMORY = 2.0  # A year counts half as much in a recent trend after this many others.
 _LONGEST_SHOCK, _LATEST_PEAK, _FIRST_YEARS, _NEAR_YEARS, _LEAST_ERROR = 5, 3, 5, 45, 0.01
 _SHORT_SERIES = 15

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mortdb.models.shock_years import levels
+from mortdb.models.shock_years import FELT, levels
 from mortdb.models.surface import Surface
 from mortdb.notes import Note, note, ranges
-from mortdb.shocks.unusual import FELT, unusual_years
+from mortdb.shocks.unusual import unusual_years
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from mortdb.errors import MortdbError
-from mortdb.models.shock_years import Levels, find_shocks
+from mortdb.models.shock_years import FELT, Levels, find_shocks
 from mortdb.shocks.days import Days, years_of
 from mortdb.shocks.peaks import peaks
 from mortdb.shocks.verdicts import THRESHOLDS
 
-_FEWEST_YEARS, FELT = 4, 0.04
+_FEWEST_YEARS = 4
 
 
 @dataclass(frozen=True)
